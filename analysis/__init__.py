@@ -8,42 +8,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from motorlab.analysis.arima import prewhiten as prewhiten
-    from motorlab.analysis.cardiac import subtract_cardiac as subtract_cardiac
-    from motorlab.analysis.clocks import align_clocks as align_clocks
-    from motorlab.analysis.hfa import high_frequency_activity as high_frequency_activity
-    from motorlab.analysis.ica import cubica as cubica
-    from motorlab.analysis.kinematics import linearity as linearity
-    from motorlab.analysis.kinematics import movement_bounds as movement_bounds
-    from motorlab.analysis.kinematics import speed as speed
-    from motorlab.analysis.kinematics import tau as tau
-    from motorlab.analysis.phase import directionality_index as directionality_index
-    from motorlab.analysis.phase import sync_index as sync_index
+    from motorlab.analysis.cleaning.cardiac import subtract_cardiac as subtract_cardiac
+    from motorlab.analysis.methods.arima import prewhiten as prewhiten
+    from motorlab.analysis.methods.clocks import align_clocks as align_clocks
+    from motorlab.analysis.methods.hfa import high_frequency_activity as high_frequency_activity
+    from motorlab.analysis.methods.ica import cubica as cubica
+    from motorlab.analysis.methods.kinematics import linearity as linearity
+    from motorlab.analysis.methods.kinematics import movement_bounds as movement_bounds
+    from motorlab.analysis.methods.kinematics import speed as speed
+    from motorlab.analysis.methods.kinematics import tau as tau
+    from motorlab.analysis.methods.phase import directionality_index as directionality_index
+    from motorlab.analysis.methods.phase import sync_index as sync_index
+    from motorlab.analysis.methods.regression import ar1_regression as ar1_regression
+    from motorlab.analysis.methods.sampling import low_pass as low_pass
+    from motorlab.analysis.methods.sampling import resample as resample
+    from motorlab.analysis.methods.second_order import sobi as sobi
+    from motorlab.analysis.methods.xcorr import binned_peak_xcorr as binned_peak_xcorr
     from motorlab.analysis.pipeline import analyze as analyze
-    from motorlab.analysis.regression import ar1_regression as ar1_regression
-    from motorlab.analysis.sampling import low_pass as low_pass
-    from motorlab.analysis.sampling import resample as resample
-    from motorlab.analysis.second_order import sobi as sobi
-    from motorlab.analysis.xcorr import binned_peak_xcorr as binned_peak_xcorr
 
 _MODULES = {
-    "align_clocks": "clocks",
+    "align_clocks": "methods.clocks",
     "analyze": "pipeline",
-    "ar1_regression": "regression",
-    "binned_peak_xcorr": "xcorr",
-    "cubica": "ica",
-    "directionality_index": "phase",
-    "high_frequency_activity": "hfa",
-    "linearity": "kinematics",
-    "low_pass": "sampling",
-    "movement_bounds": "kinematics",
-    "prewhiten": "arima",
-    "resample": "sampling",
-    "sobi": "second_order",
-    "speed": "kinematics",
-    "subtract_cardiac": "cardiac",
-    "sync_index": "phase",
-    "tau": "kinematics",
+    "ar1_regression": "methods.regression",
+    "binned_peak_xcorr": "methods.xcorr",
+    "cubica": "methods.ica",
+    "directionality_index": "methods.phase",
+    "high_frequency_activity": "methods.hfa",
+    "linearity": "methods.kinematics",
+    "low_pass": "methods.sampling",
+    "movement_bounds": "methods.kinematics",
+    "prewhiten": "methods.arima",
+    "resample": "methods.sampling",
+    "sobi": "methods.second_order",
+    "speed": "methods.kinematics",
+    "subtract_cardiac": "cleaning.cardiac",
+    "sync_index": "methods.phase",
+    "tau": "methods.kinematics",
 }
 __all__ = list(_MODULES)
 

@@ -13,14 +13,14 @@ import joblib
 import psutil
 
 from motorlab import UserError
-from motorlab.analysis import cache
-from motorlab.analysis.group import Member, start_group_report
+from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.pipeline import build_report, read_options, study_module
-from motorlab.analysis.progress import progress
-from motorlab.analysis.report import write_index, write_report
-from motorlab.analysis.sources import Source
-from motorlab.session.stored import Session
-from motorlab.session.tables import recover
+from motorlab.analysis.report import cache, write_index, write_report
+from motorlab.analysis.report.group import start_group_report
+from motorlab.analysis.report.members import Member
+from motorlab.session.storage.sources import Source
+from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import recover
 
 MEMORY_PER_JOB = 2.5e9
 T = TypeVar("T")

@@ -9,19 +9,19 @@ from pathlib import Path
 from types import ModuleType
 
 from motorlab import UserError
-from motorlab.analysis import general
-from motorlab.analysis.notes import add_notes
-from motorlab.analysis.overview import note_unanalysed_trials, start_report
 from motorlab.analysis.report import Report, write_report
-from motorlab.analysis.sources import bids_root, find_sources
-from motorlab.analysis.timing import add_timing
+from motorlab.analysis.report.notes import add_notes
+from motorlab.analysis.report.overview import note_unanalysed_trials, start_report
+from motorlab.analysis.report.timing import add_timing
+from motorlab.analysis.studies.general import behaviour as general
 from motorlab.protocols.document import parse_assignment, parse_document
 from motorlab.protocols.options import options_of
 from motorlab.protocols.options.recording import BaseOptions
-from motorlab.session.folder import RECORDING, check_writable
-from motorlab.session.record import RECORD
-from motorlab.session.stored import Session
-from motorlab.session.tables import recover
+from motorlab.session.storage.folder import RECORDING, check_writable
+from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.sources import bids_root, find_sources
+from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import recover
 
 
 def analyze(
@@ -76,9 +76,13 @@ def build_report(session: Session, options: BaseOptions, recordings: Sequence[Pa
     found = recordings or (session.folder / RECORDING).is_dir() or len(session.table("streams"))
     if found and options.recording.use:
         from motorlab.analysis.recording.opening import open_recording
+        from motorlab.analysis.report.recording import add_recording
 
         with _or_behaviour_alone():
-            recording = open_recording(report, session, recordings, options.recording)
+            opened = open_recording(session, recordings, options.recording)
+        if opened:
+            add_recording(report, opened, options.recording)
+            recording = opened.recording
     checks, report.sections = report.sections, []
     if recording and recording.hand is not None:
         session.samples = recording.hand
@@ -107,8 +111,8 @@ def _or_behaviour_alone() -> Iterator[None]:
 def study_module(task: str, part: str) -> ModuleType | None:
     """Return `analysis/<task>/<part>.py`, if there is one. A `-` in the task's name is a `_`."""
     name = task.replace("-", "_")
-    if name.isidentifier() and (files("motorlab.analysis") / name / f"{part}.py").is_file():
-        return import_module(f"motorlab.analysis.{name}.{part}")
+    if name.isidentifier() and (files("motorlab.analysis.studies") / name / f"{part}.py").is_file():
+        return import_module(f"motorlab.analysis.studies.{name}.{part}")
     return None
 
 

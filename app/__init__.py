@@ -3,16 +3,20 @@
 `load_session` and `load_raw` load on first use, so that importing this package costs nothing.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from motorlab import moved
+
 if TYPE_CHECKING:
     from motorlab.analysis.exchange.raw import load_raw as load_raw
-    from motorlab.session.stored import load_session as load_session
+    from motorlab.session.storage.stored import load_session as load_session
 
 __version__ = "0.1.0"
 __all__ = ["UserError", "load_raw", "load_session"]
-_MODULES = {"load_raw": "analysis.exchange.raw", "load_session": "session.stored"}
+_MODULES = {"load_raw": "analysis.exchange.raw", "load_session": "session.storage.stored"}
+sys.meta_path.insert(0, moved.Finder())
 
 
 class UserError(ValueError):

@@ -5,8 +5,9 @@ from datetime import datetime
 
 import pandas as pd
 
+from motorlab.analysis.recording.timing import trigger_delays
 from motorlab.analysis.report import Report, counted
-from motorlab.analysis.timing import add_timing, trigger_delays
+from motorlab.analysis.report.timing import add_timing
 from motorlab.protocols.rig import Rig
 from motorlab.session.checks import (
     Check,
@@ -17,7 +18,7 @@ from motorlab.session.checks import (
     worst,
 )
 from motorlab.session.rig_test import CODES, Exercise
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 SOFTWARE_TIMES = (
     "These are software times. They leave out the lag of the screen, the input and the trigger "

@@ -12,14 +12,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from motorlab.analysis.hexagon.epochs import place_movements, read_epochs
-from motorlab.analysis.hexagon.movements import find_movements
-from motorlab.analysis.hexagon.relations import REGRESSORS, relate
 from motorlab.analysis.recording.opening import open_recording
-from motorlab.analysis.report import Report
+from motorlab.analysis.studies.hexagon.epochs import place_movements, read_epochs
+from motorlab.analysis.studies.hexagon.movements import find_movements
+from motorlab.analysis.studies.hexagon.relations import REGRESSORS, relate
 from motorlab.cli import main as motorlab
 from motorlab.protocols.options.hexagon import Options
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.recording import simulate_recording
 
 
@@ -32,7 +31,7 @@ def main(recordings: int = 20) -> None:
         movements = find_movements(session, options).movements
         for seed in range(recordings):
             path = simulate_recording(session, 0, seed, blinks=0)
-            recording = open_recording(Report(""), session, [path], options.recording)
+            recording = open_recording(session, [path], options.recording).recording
             epochs = place_movements(recording, movements, options, BytesIO())
             read_epochs(recording, epochs, options)
             every = np.ones(len(epochs.epochs), bool)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal.windows import dpss
 
 from motorlab.analysis import high_frequency_activity
-from motorlab.analysis.multitaper import spectrogram
+from motorlab.analysis.methods.multitaper import spectrogram
 
 CHANNELS, SECONDS, REFERENCE_CHANNELS = 32, 300, 2
 

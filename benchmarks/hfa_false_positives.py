@@ -10,14 +10,14 @@ from tempfile import TemporaryDirectory
 from measure import run_command
 from scipy.stats import binomtest
 
-from motorlab.analysis.center_out import effects
-from motorlab.analysis.center_out.activity import measure_activity
-from motorlab.analysis.center_out.contacts import choose_contacts
-from motorlab.analysis.center_out.reaches import find_reaches
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.report import Report
+from motorlab.analysis.studies.center_out import effects
+from motorlab.analysis.studies.center_out.activity import measure_activity
+from motorlab.analysis.studies.center_out.contacts import choose_contacts
+from motorlab.analysis.studies.center_out.reaches import find_reaches
 from motorlab.protocols.options.center_out import Options
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.recording import simulate_recording
 
 SETTINGS = (
@@ -42,7 +42,7 @@ def main(recordings: int = 100) -> None:
             for seed in range(number * recordings, (number + 1) * recordings):
                 path = simulate_recording(session, effect, seed, sfreq=512, electrodes=ELECTRODES)
                 report = Report("")
-                recording = open_recording(report, session, [path], options.recording)
+                recording = open_recording(session, [path], options.recording).recording
                 contacts = choose_contacts(report, recording, options)
                 activity = measure_activity(report, recording, reaches, contacts, options)
                 tests = {"perturbation": (activity.perturbed, slice(None))} | {

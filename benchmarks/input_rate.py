@@ -12,7 +12,7 @@ from motorlab.protocols.rig import Rig
 from motorlab.session.conductor import Progress
 from motorlab.session.loop import Loop
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 
 SECONDS = 10
 

@@ -12,7 +12,7 @@ from virtual_screen import some_screen
 from motorlab.gui.choices import Choices
 from motorlab.gui.processes import start_session
 from motorlab.session.operator_link import OperatorLink
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 SECONDS = 6.0
 RIG = "screen: {width: 128 cm, distance: 60 cm, window: [320, 180]}"

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from motorlab.analysis.pattern_rt.components import STAGES, describe_components
-from motorlab.analysis.pattern_rt.latencies import measure_latencies
-from motorlab.analysis.pattern_rt.responses import find_responses
-from motorlab.analysis.pattern_rt.separation import separate
-from motorlab.analysis.pattern_rt.variability import against_no_jitter, compare_stages
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.report import Report
+from motorlab.analysis.studies.pattern_rt.components import STAGES, describe_components
+from motorlab.analysis.studies.pattern_rt.latencies import measure_latencies
+from motorlab.analysis.studies.pattern_rt.responses import find_responses
+from motorlab.analysis.studies.pattern_rt.separation import separate
+from motorlab.analysis.studies.pattern_rt.variability import against_no_jitter, compare_stages
 from motorlab.cli import main as motorlab
 from motorlab.protocols.options.pattern_rt import Options
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
+from motorlab.simulation.pattern_rt.recording import VISUAL
 from motorlab.simulation.recording import simulate_recording
-from motorlab.simulation.recording.pattern_rt import VISUAL
 
 CONDITIONS: dict[str, dict[str, Any]] = {
     "planted": {},
@@ -36,7 +36,7 @@ BRISK = ("foreperiod=[0.5 s, 0.8 s]", "interval=400 ms", "rest=1 s")
 def measure(session: Session, **traits: Any) -> dict[str, float]:
     path, options, report = simulate_recording(session, **traits), Options(), Report("")
     truth = json.loads(path.with_name("truth.json").read_text("utf-8"))["sources"]
-    recording = open_recording(report, session, [path], options.recording)
+    recording = open_recording(session, [path], options.recording).recording
     assert recording
     separation = separate(report, recording, find_responses(session), options)
     assert separation

@@ -16,11 +16,11 @@ from typing import Any
 import pandas as pd
 
 from motorlab.analysis import analyze
-from motorlab.analysis.group import Member
+from motorlab.analysis.report.members import Member
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import load_rig
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.cast import simulated_participant
 from motorlab.simulation.recording import simulate_recording
 

@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.arima.model import ARIMA
 
 from motorlab.analysis import prewhiten
-from motorlab.analysis.arima import GRID, whiteness
+from motorlab.analysis.methods.arima import GRID, whiteness
 
 SENSORS, SAMPLES, ORDER = 248, 45_000, (25, 1, 1)
 TIMED_SENSORS, ML_STEP = 8, 25

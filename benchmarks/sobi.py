@@ -9,7 +9,7 @@ from pyriemann.geometry.ajd import rjd
 from scipy.signal import lfilter
 
 from motorlab.analysis import sobi
-from motorlab.analysis.second_order_kernel import joint_diagonaliser
+from motorlab.analysis.methods.kernels.second_order import joint_diagonaliser
 
 SENSORS, SAMPLES = 122, 90_000
 LAGS = [*range(1, 11), *range(12, 21, 2), *range(25, 101, 5)]

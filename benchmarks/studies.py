@@ -18,7 +18,7 @@ from measure import run_command
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import Rig
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.cast import simulated_participant
 from motorlab.simulation.recording import simulate_recording
 

@@ -29,7 +29,7 @@ from motorlab.session.conductor import Progress
 from motorlab.session.loop import Loop
 from motorlab.session.rig_test import EVENT, exercise_rig
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.cast import simulated_participant
 
 ROUNDS, ROUND_SECONDS = 2, 17.0

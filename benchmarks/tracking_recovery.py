@@ -18,20 +18,20 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from motorlab.analysis.coherence import coherence
+from motorlab.analysis.methods.coherence import coherence
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.report import Report
-from motorlab.analysis.tracking import paper
-from motorlab.analysis.tracking.conditions import measure_conditions
-from motorlab.analysis.tracking.group import wilcoxon_p
-from motorlab.analysis.tracking.group_maps import add_group_map
-from motorlab.analysis.tracking.network import find_network, participant_head
-from motorlab.analysis.tracking.periods import find_periods
-from motorlab.analysis.tracking.signals import read_signals
+from motorlab.analysis.studies.tracking import paper
+from motorlab.analysis.studies.tracking.conditions import measure_conditions
+from motorlab.analysis.studies.tracking.group import wilcoxon_p
+from motorlab.analysis.studies.tracking.group_maps import add_group_map
+from motorlab.analysis.studies.tracking.network import find_network, participant_head
+from motorlab.analysis.studies.tracking.periods import find_periods
+from motorlab.analysis.studies.tracking.signals import read_signals
 from motorlab.protocols.options.tracking import Options
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.recording import simulate_recording
-from motorlab.simulation.recording.tracking import AREAS
+from motorlab.simulation.tracking.recording import AREAS
 
 
 @dataclass
@@ -54,7 +54,7 @@ def analyse_person(folder: Path, seed: int, effect: float, alone: bool, options:
     with TemporaryDirectory() as scratch, patch.dict(AREAS, silent):
         path = simulate_recording(session, effect, seed, Path(scratch), sfreq=250.0)
         planted = json.loads(path.with_name("truth.json").read_text(encoding="utf-8"))["sources"]
-        recording = open_recording(report, session, [path], options.recording)
+        recording = open_recording(session, [path], options.recording).recording
         assert recording
         conditions = measure_conditions(find_periods(session, options)[0], options, seed)
         signals = read_signals(report, recording, conditions, options)

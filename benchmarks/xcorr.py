@@ -7,7 +7,7 @@ import numpy as np
 from measure import best_time, matmul_rate
 
 from motorlab.analysis import binned_peak_xcorr
-from motorlab.analysis.lanes import WIDTH
+from motorlab.analysis.methods.kernels.lanes import WIDTH
 
 SENSORS, BINS, SIZE, MAX_LAG = 248, 882, 51, 25
 TIMED_BINS = 220

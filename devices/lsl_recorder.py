@@ -1,4 +1,4 @@
-"""Stores a further LSL stream in the record. `motorlab.session.streams` reads it back."""
+"""Stores a further LSL stream in the record. `motorlab.session.storage.streams` reads it back."""
 
 import json
 import math

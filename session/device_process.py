@@ -26,7 +26,7 @@ from motorlab.devices.lsl import lsl_clock
 from motorlab.devices.messages import Failed, Notice, Signal
 from motorlab.devices.wiring import Devices, Wiring
 from motorlab.session.link import Hardware
-from motorlab.session.record import Writer
+from motorlab.session.storage.record import Writer
 from motorlab.tasks.stage import Sample
 
 RING = 1 << 16

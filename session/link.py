@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from motorlab.devices.hub import Hub
 from motorlab.devices.messages import Command, Notice
 from motorlab.devices.wiring import Devices, Wiring
-from motorlab.session.record import Writer
+from motorlab.session.storage.record import Writer
 from motorlab.tasks.stage import Sample
 
 

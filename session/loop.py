@@ -25,7 +25,7 @@ from motorlab.devices.messages import (
 from motorlab.session.display import Display
 from motorlab.session.link import Link
 from motorlab.session.presses import Presses
-from motorlab.session.record import Writer
+from motorlab.session.storage.record import Writer
 from motorlab.tasks import Script, Tone
 from motorlab.tasks.script import frames
 from motorlab.tasks.shapes import Item, place, to_data

@@ -15,7 +15,7 @@ from motorlab.session.checks import Check, check_frames, check_input, check_refr
 from motorlab.session.display import Display
 from motorlab.session.link import Link
 from motorlab.session.process_link import ProcessLink
-from motorlab.session.record import RECORD, add_channels, create_record
+from motorlab.session.storage.record import RECORD, add_channels, create_record
 from motorlab.tasks import CENTRE
 from motorlab.tasks.stage import Sample
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from motorlab.session.record import Writer
+from motorlab.session.storage.record import Writer
 from motorlab.tasks import Moment
 
 BOUNCE = 0.03

@@ -25,7 +25,7 @@ from motorlab.session.device_process import (
     serve,
 )
 from motorlab.session.link import Hardware, News
-from motorlab.session.record import Writer
+from motorlab.session.storage.record import Writer
 
 OPEN_TIMEOUT = 60.0
 SILENCE = 2.0

@@ -12,7 +12,7 @@ import numpy as np
 from motorlab import UserError
 from motorlab.protocols.rig import Rig
 from motorlab.session.sketch import TRAIL_COLOUR, hand_view, sketch
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 from motorlab.tasks import CENTRE, Disc, Point, Shape
 from motorlab.tasks.shapes import Item, from_data, place
 

@@ -12,11 +12,11 @@ from motorlab.protocols.document import parse_document
 from motorlab.protocols.plan import Plan, PlannedBlock, PlannedTrial
 from motorlab.protocols.protocol import Protocol, check_protocol
 from motorlab.protocols.rig import Rig, check_rig
-from motorlab.session import folder as folders
 from motorlab.session.conductor import Progress
-from motorlab.session.record import RECORD
 from motorlab.session.runner import Result, Setup, Sitting, sync_pattern
-from motorlab.session.stored import Session
+from motorlab.session.storage import folder as folders
+from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.stored import Session
 
 LEAST_GAP = 10.0
 """Seconds between two sittings on the session's clock, even if the computer's says less."""

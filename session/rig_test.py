@@ -14,7 +14,7 @@ from motorlab.session.link import Hardware
 from motorlab.session.loop import Loop, Order
 from motorlab.session.preflight import PATIENCE
 from motorlab.session.process_link import ProcessLink
-from motorlab.session.record import RECORD, add_channels, create_record, seal_record
+from motorlab.session.storage.record import RECORD, add_channels, create_record, seal_record
 from motorlab.session.window import Window
 from motorlab.tasks import Box, Script, Shape, Task, Text
 

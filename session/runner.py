@@ -27,7 +27,6 @@ from motorlab.protocols.plan import Plan, make_plan
 from motorlab.protocols.protocol import Protocol
 from motorlab.protocols.rig import Rig
 from motorlab.protocols.robots import Robot as RobotSettings
-from motorlab.session import folder as folders
 from motorlab.session.checks import Check
 from motorlab.session.conductor import Conductor, Course, Progress
 from motorlab.session.display import Display, VirtualDisplay
@@ -35,7 +34,8 @@ from motorlab.session.link import Link, VirtualLink
 from motorlab.session.loop import Loop
 from motorlab.session.preflight import input_alone, preflight, summary
 from motorlab.session.process_link import ProcessLink
-from motorlab.session.record import FORMAT, RECORD, add_channels, create_record, seal_record
+from motorlab.session.storage import folder as folders
+from motorlab.session.storage.record import FORMAT, RECORD, add_channels, create_record, seal_record
 from motorlab.tasks import CursorSettings, Tone
 
 
@@ -274,8 +274,8 @@ class Sitting:
 
 
 def _finish(result: Result, write_error: str | None) -> Result:
-    from motorlab.session.stored import Session
-    from motorlab.session.tables import write_derived_files
+    from motorlab.session.storage.stored import Session
+    from motorlab.session.storage.tables import write_derived_files
 
     seal_record(result.folder / RECORD)
     try:

@@ -12,7 +12,7 @@ from motorlab.devices.pulses import NoOutput
 if TYPE_CHECKING:
     from motorlab.session.conductor import Progress
     from motorlab.session.loop import Loop
-    from motorlab.session.stored import Session
+    from motorlab.session.storage.stored import Session
 
 RECENT = 10
 """Trials that count as the latest."""

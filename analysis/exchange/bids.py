@@ -29,14 +29,19 @@ from motorlab.analysis.recording.known import describe_alignment
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.recording.reading import read_recording
 from motorlab.analysis.recording.streamed import main_stream
-from motorlab.analysis.report import Report
-from motorlab.analysis.sources import LINKS, RECORDS, find_sources, is_bids, linked_recordings
 from motorlab.protocols.document import dump, parse_document
 from motorlab.protocols.options.recording import BaseOptions
-from motorlab.session.folder import RECORDING, in_use
-from motorlab.session.record import RECORD
-from motorlab.session.stored import Session
-from motorlab.session.tables import recover
+from motorlab.session.storage.folder import RECORDING, in_use
+from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.sources import (
+    LINKS,
+    RECORDS,
+    find_sources,
+    is_bids,
+    linked_recordings,
+)
+from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import recover
 
 IN_CHANNELS = ("codes", "pulses", "photodiode")
 """The alignments that an exported recording, which has no annotations, can show again."""
@@ -99,9 +104,8 @@ def _export(
             earlier = Session(tree.root / records)
             options = read_options(earlier, assignments)
             session.meta["alignment"] = earlier.meta.get("alignment")
-    report = Report(session.task)
-    recording = open_recording(report, session, files, options.recording)
-    simulated = bool(session.meta.get("simulated") or (recording and recording.simulated))
+    opened = open_recording(session, files, options.recording)
+    simulated = bool(session.meta.get("simulated") or (opened and opened.recording.simulated))
     with tempfile.TemporaryDirectory(prefix=".export-", dir=tree.root) as scratch:
         stage = Path(scratch)
         visit = Visit(session, stage / subject / visit_name, simulated)
@@ -109,10 +113,10 @@ def _export(
         bids_behaviour.write_behaviour(visit)
         starts = bids_behaviour.write_motion(visit)
         changes, brain = _record_changes(session, options), None
-        if recording:
-            by = report.results["recording"]["alignment"]["by"]
+        if opened:
+            recording, by = opened.recording, opened.aligned_by
             source = recording.raw
-            if report.results["recording"]["files"]:  # without the streams that were added to it
+            if opened.files:  # without the streams that were added to it
                 source = read_recording(files or session.folder / RECORDING, options.recording)
             else:
                 brain = main_stream(list(session.streams.values()), options.recording.stream)

@@ -12,8 +12,8 @@ from motorlab import __version__
 from motorlab.analysis.exchange.bids_tree import plain_label, write_json
 from motorlab.analysis.recording.streamed import is_sampled, stream_runs
 from motorlab.protocols.document import parse_document
-from motorlab.session.stored import Session
-from motorlab.session.tables import write_table
+from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import write_table
 
 COLUMNS: dict[str, tuple[str, str | None]] = {
     "duration": ("A visual event lasts until the next one.", "s"),

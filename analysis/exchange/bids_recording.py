@@ -15,11 +15,11 @@ import pandas as pd
 from motorlab.analysis.exchange.bids_behaviour import Visit, write_events
 from motorlab.analysis.exchange.bids_tree import read_json, write_json
 from motorlab.analysis.exchange.raw import anonymous, recording_events
-from motorlab.analysis.progress import progress
+from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.aligned import BLOCK_VALUES, Recording
 from motorlab.analysis.recording.marks import breaks
-from motorlab.session.folder import SIMULATED
-from motorlab.session.tables import write_table
+from motorlab.session.storage.folder import SIMULATED
+from motorlab.session.storage.tables import write_table
 
 DATATYPES = {"meg": {"mag", "grad"}, "ieeg": {"seeg", "ecog", "dbs"}, "eeg": {"eeg"}}
 FORMULA = ("=", "+", "-", "@")

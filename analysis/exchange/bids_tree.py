@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from motorlab import UserError, __version__
-from motorlab.analysis.sources import RECORDS
 from motorlab.protocols.document import decode
-from motorlab.session.stored import Session
+from motorlab.session.storage.sources import RECORDS
+from motorlab.session.storage.stored import Session
 
 MANIFEST = "export.json"
 """Beside each record: which session it is, and the files that were written for it."""

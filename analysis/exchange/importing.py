@@ -23,15 +23,15 @@ from motorlab.analysis.recording.files import main_files
 from motorlab.analysis.recording.known import describe_alignment
 from motorlab.analysis.recording.marks import breaks
 from motorlab.analysis.recording.reading import read_recording
-from motorlab.analysis.sources import LINKS
 from motorlab.protocols.document import Document, dump, read_extending
 from motorlab.protocols.mapping import Mapping, load_mapping
 from motorlab.protocols.options.recording import BaseOptions
 from motorlab.protocols.protocol import BUILT_IN, check_protocol
-from motorlab.session import folder as folders
-from motorlab.session.record import RECORD, Writer, add_channels, create_record, seal_record
-from motorlab.session.stored import Session
-from motorlab.session.tables import write_derived_files
+from motorlab.session.storage import folder as folders
+from motorlab.session.storage.record import RECORD, Writer, add_channels, create_record, seal_record
+from motorlab.session.storage.sources import LINKS
+from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import write_derived_files
 from motorlab.tasks.units import suggest
 
 NO_TASK = "imported"

@@ -16,10 +16,9 @@ from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.recording.marks import breaks
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.recording.streamed import ExtendedRaw
-from motorlab.analysis.report import Report
-from motorlab.analysis.sources import find_sources, linked_recordings
-from motorlab.session.folder import SIMULATED
-from motorlab.session.stored import Session
+from motorlab.session.storage.folder import SIMULATED
+from motorlab.session.storage.sources import find_sources, linked_recordings
+from motorlab.session.storage.stored import Session
 
 KEPT = (
     "chs", "bads", "comps", "dig", "dev_head_t", "ctf_head_t", "dev_ctf_t", "highpass", "lowpass",
@@ -60,11 +59,12 @@ def load_raw(
     given = [recording] if isinstance(recording, str | PathLike) else recording or ()
     paths = list(map(Path, given)) or linked_recordings(session.folder)
     options = read_options(session, assignments).recording
-    aligned = open_recording(Report(session.task), session, paths, options)
-    if aligned is None:
+    opened = open_recording(session, paths, options)
+    if opened is None:
         raise UserError(
             f"The session in '{session.folder}' holds no recording. Give its file as `recording`."
         )
+    aligned = opened.recording
     hand = session.samples if aligned.hand is None else aligned.hand
     raw = anonymous(aligned.raw, _hand_channels(aligned, hand), aligned.simulated)
     events = recording_events(aligned)

@@ -9,7 +9,7 @@ import numpy as np
 from motorlab import UserError
 from motorlab.analysis.exchange.foreign import Foreign
 from motorlab.analysis.exchange.trials import STARTS, Trial
-from motorlab.analysis.masks import true_spans
+from motorlab.analysis.methods.masks import true_spans
 from motorlab.protocols.mapping import Mapping
 from motorlab.tasks.center_out import peak_speed
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
 from motorlab import UserError
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 NEURAL = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
 BLOCK_VALUES = 4_000_000

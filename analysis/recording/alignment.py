@@ -4,9 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from motorlab import UserError
-from motorlab.analysis.clocks import (
+from motorlab.analysis.methods.clocks import (
     ContradictionError,
     MismatchError,
     Pulses,
@@ -17,7 +18,7 @@ from motorlab.analysis.clocks import (
 from motorlab.analysis.recording.aligned import Run
 from motorlab.analysis.recording.marks import breaks
 from motorlab.analysis.recording.sources import Source, Sources
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 MARGIN = 5.0
 """Seconds before and after a sitting that still belong to it."""
@@ -46,6 +47,37 @@ class Alignment:
     @property
     def residuals(self) -> np.ndarray:
         return np.concatenate([stretch.residuals for stretch in self.stretches])
+
+    @property
+    def matched(self) -> int:
+        return len(self.source.logged) - self.outside - len(self.missing)
+
+    @property
+    def drift(self) -> float:
+        """Of the longest stretch, in ppm."""
+        return max(self.stretches, key=lambda stretch: np.ptp(stretch.logged)).drift
+
+    @property
+    def errors_ms(self) -> tuple[float, float]:
+        """The residuals' RMS, and the largest."""
+        errors = self.residuals * 1e3
+        return float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())
+
+    def table(self, sfreq: float) -> pd.DataFrame:
+        """Return a row for each run, with its own line's fit."""
+        pairs = enumerate(zip(self.runs, self.stretches, strict=True), 1)
+        return pd.DataFrame(
+            {
+                "run": number,
+                "start": run.time,
+                "end": run.time + (run.stop - run.start) * run.step,
+                "recording_start": run.start / sfreq,
+                "pulses": len(stretch.logged),
+                "drift_ppm": stretch.drift,
+                "residual_ms": stretch.residuals.std() * 1e3,
+            }
+            for number, (run, stretch) in pairs
+        )
 
 
 def align(sources: Sources) -> Alignment:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from motorlab import UserError
-from motorlab.analysis.progress import progress
+from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.aligned import BLOCK_VALUES, NEURAL, Recording
 from motorlab.protocols.options.recording import RecordingOptions
 from motorlab.tasks.units import suggest

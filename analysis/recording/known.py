@@ -9,7 +9,7 @@ import numpy as np
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Run
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 
 def describe_alignment(raw: Any, runs: list[Run], by: str) -> dict[str, Any]:

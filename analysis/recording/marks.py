@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from motorlab.analysis.clocks import Pulses
-from motorlab.analysis.progress import progress
+from motorlab.analysis.methods.clocks import Pulses
+from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.channels import one_channel
 from motorlab.protocols.options.recording import RecordingOptions
-from motorlab.session.folder import SIMULATED
+from motorlab.session.storage.folder import SIMULATED
 
 BREAKS = r"(?i)(BAD |EDGE )?boundary$|New Segment|BAD_ACQ_SKIP"
 """Annotations that say that the amplifier was stopped here."""

@@ -1,17 +1,17 @@
-"""From a session and its recording's files to a `Recording`, and what the report says of it."""
+"""From a session and its recording's files to a `Recording`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from motorlab import UserError
-from motorlab.analysis.recording import summary
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.recording.alignment import Alignment, align
 from motorlab.analysis.recording.channels import describe_channels, find_dead, one_channel
 from motorlab.analysis.recording.files import format_of, main_files
-from motorlab.analysis.recording.hand import read_hand
+from motorlab.analysis.recording.hand import Hand, read_hand
 from motorlab.analysis.recording.known import known_runs
 from motorlab.analysis.recording.photodiode import Light, measure_light
 from motorlab.analysis.recording.reading import read_recording
@@ -23,16 +23,41 @@ from motorlab.analysis.recording.streamed import (
     main_stream,
     stream_raw,
 )
-from motorlab.analysis.report import Report
 from motorlab.protocols.options.recording import RecordingOptions
-from motorlab.session.folder import RECORDING, SIMULATED
-from motorlab.session.stored import Session
+from motorlab.session.storage.folder import RECORDING, SIMULATED
+from motorlab.session.storage.stored import Session
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording, and what was found on the way to it.
+
+    Attributes
+    ----------
+    form, files : the format's name, and how many files; none for a stream in the session
+    alignment : None where the clocks needed no fit
+    left_out : the channels that are `marked` bad, `flat`, or hold `nan`
+    """
+
+    recording: Recording
+    form: str
+    files: int
+    alignment: Alignment | None
+    light: Light | None
+    hand: Hand | None
+    left_out: dict[str, list[str]]
+
+    @property
+    def aligned_by(self) -> str:
+        if self.alignment:
+            return self.alignment.source.kind
+        return str(self.recording.session.meta["alignment"]["by"]) if self.files else "lsl"
 
 
 def open_recording(
-    report: Report, session: Session, paths: Sequence[Path], options: RecordingOptions
-) -> Recording | None:
-    """Read and align a session's recording, and add its section to the report.
+    session: Session, paths: Sequence[Path], options: RecordingOptions
+) -> Opened | None:
+    """Read and align a session's recording.
 
     With no `paths`, it is what lies in the session's folder `recording`, or else a stream of the
     brain that the session stored. If there is neither, the result is None.
@@ -73,15 +98,9 @@ def open_recording(
     given = options.display_latency
     recording.display_latency = float(given if given is not None else light.latency if light else 0)
 
-    section = report.section("The recording")
-    summary.add_overview(report, section, recording, form, len(files))
-    summary.add_alignment(report, section, recording, alignment, light, given is not None)
-    if options.hand.channels:
-        hand = read_hand(recording, options.hand)
-        recording.hand = hand.samples
-        summary.add_hand(report, section, hand, fitted=not options.hand.gain)
-    summary.add_channels(report, section, recording, left_out)
-    return recording
+    hand = read_hand(recording, options.hand) if options.hand.channels else None
+    recording.hand = hand.samples if hand else None
+    return Opened(recording, form, len(files), alignment, light, hand, left_out)
 
 
 def _own_folder(session: Session) -> list[Path]:

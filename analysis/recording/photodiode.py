@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motorlab.analysis.clocks import FEWEST, Pulses
+from motorlab.analysis.methods.clocks import FEWEST, Pulses
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 LATENCIES = (-0.02, 0.2)
 """The range that is searched (s). Triggers through a slow port can come after the light."""
@@ -31,6 +31,10 @@ class Light:
         """Midway between the medians of the two directions, which differ on most screens."""
         sides = self.latencies[self.brightened], self.latencies[~self.brightened]
         return float(np.mean([np.median(side) for side in sides if len(side)]))
+
+    @property
+    def spread(self) -> float:
+        return float(self.latencies.std())
 
 
 def patch_changes(session: Session) -> Pulses:

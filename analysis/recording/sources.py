@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from motorlab import UserError
-from motorlab.analysis.clocks import FEWEST, Pulses
+from motorlab.analysis.methods.clocks import FEWEST, Pulses
 from motorlab.analysis.recording import marks
 from motorlab.analysis.recording.channels import one_channel
 from motorlab.analysis.recording.photodiode import patch_changes, readings
 from motorlab.protocols.options.recording import RecordingOptions
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 from motorlab.tasks.units import suggest
 
 TRIED = 5

@@ -13,7 +13,7 @@ from scipy import signal
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Run
-from motorlab.session.streams import Stream
+from motorlab.session.storage.streams import Stream
 from motorlab.tasks.units import suggest
 
 BRAIN = {"eeg": "eeg", "exg": "eeg", "ieeg": "seeg", "seeg": "seeg", "ecog": "ecog", "lfp": "dbs"}

@@ -16,8 +16,8 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from motorlab import UserError, __version__
 from motorlab.analysis.report.content import Report
-from motorlab.session.folder import check_writable
-from motorlab.session.tables import write_table
+from motorlab.session.storage.folder import check_writable
+from motorlab.session.storage.tables import write_table
 
 RESULTS = "results.json"
 ARRAYS = "arrays.npz"

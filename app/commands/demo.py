@@ -7,8 +7,8 @@ from pathlib import Path
 from motorlab import UserError
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import Rig
-from motorlab.session.folder import check_writable
 from motorlab.session.runner import Result, Setup, run_session
+from motorlab.session.storage.folder import check_writable
 from motorlab.session.window import has_display
 from motorlab.simulation.cast import simulated_participant
 
@@ -57,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _study(name: str, out: Path) -> Path:
     """Take one study from its simulated participant to its report."""
     from motorlab.analysis.pipeline import analyze
-    from motorlab.session.stored import Session
+    from motorlab.session.storage.stored import Session
     from motorlab.simulation.recording import simulate_recording
 
     result = _simulate(name, SHORTENED[name], Rig(), out / "sessions", fast=True)

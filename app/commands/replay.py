@@ -16,9 +16,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(session: Path, speed: float, trials: str | None, video: Path | None) -> None:
-    from motorlab.analysis.progress import progress
+    from motorlab.analysis.methods.progress import progress
     from motorlab.session.replay import Replay, play, write_video
-    from motorlab.session.stored import Session
+    from motorlab.session.storage.stored import Session
 
     if not 0.01 <= speed <= 10_000:
         raise UserError(f"--speed {speed:g}: give a number from 0.01 to 10000.")

@@ -12,7 +12,7 @@ from motorlab.session.resuming import resume_session, stored_rig
 from motorlab.session.runner import Setup
 from motorlab.session.status import earlier_outcomes
 from motorlab.session.status_line import StatusLine
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.cast import simulated_participant
 
 

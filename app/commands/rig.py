@@ -59,8 +59,8 @@ def _calibrate(rig: str) -> int:
 
 def _test(rig: str | None, duration: float, out: Path | None) -> int:
     from motorlab.session.checks import worst
-    from motorlab.session.folder import check_writable
     from motorlab.session.rig_test import exercise_rig
+    from motorlab.session.storage.folder import check_writable
 
     if not 1 <= duration <= 3600:
         raise UserError(f"--duration is {duration:g}; give from 1 to 3600 seconds.")

@@ -48,7 +48,7 @@ def main(
         setup = line.added_to(Setup(hardware, stand_in, fast))
         result = run_session(loaded, participant, setup, out, seed)
     if record and result.status != "failed":
-        from motorlab.session.stored import Session
+        from motorlab.session.storage.stored import Session
         from motorlab.simulation.recording import simulate_recording
 
         print(f"Writing a simulated recording into {result.folder}", file=sys.stderr)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from motorlab import UserError
 from motorlab.protocols.rig import Rig
-from motorlab.session.folder import check_participant
+from motorlab.session.storage.folder import check_participant
 from motorlab.tasks import Study
 
 FILE = "choices.json"

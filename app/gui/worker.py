@@ -25,7 +25,7 @@ def _run(link: OperatorLink, attendant: "Attendant") -> "Result":
     from motorlab.session.resuming import resume_session
     from motorlab.session.runner import Setup, new_seed, run_session
     from motorlab.session.status import Outcome, earlier_outcomes
-    from motorlab.session.stored import Session
+    from motorlab.session.storage.stored import Session
     from motorlab.simulation.cast import simulated_participant
 
     def attended(setup: Setup, protocol: Protocol, who: str, earlier: Iterable[Outcome]) -> Setup:

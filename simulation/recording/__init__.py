@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from motorlab import UserError
-from motorlab.session.folder import RECORDING
-from motorlab.session.stored import Session
+from motorlab.session.storage.folder import RECORDING
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.recording.amplifier import Amplifier
 from motorlab.simulation.recording.meg import Meg
 
@@ -43,7 +43,7 @@ def simulate_recording(
     rng = np.random.default_rng(abs(session.meta["seed"] if seed is None else seed))
     amplifier: Amplifier
     if session.task in _STUDIES and not session.meta.get("task_source"):
-        module = import_module(f"{__name__}.{session.task.replace('-', '_')}")
+        module = import_module(f"motorlab.simulation.{session.task.replace('-', '_')}.recording")
         amplifier = module.simulate(session, rng, effect, **traits)
     else:
         amplifier = Meg(session, rng, **traits)

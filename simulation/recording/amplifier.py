@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from motorlab.session.stored import Session
+from motorlab.session.storage.stored import Session
 
 PULSE = 0.01
 

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motorlab.session.folder import SIMULATED
-from motorlab.session.stored import Session
+from motorlab.session.storage.folder import SIMULATED
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.recording import noise
 from motorlab.simulation.recording.amplifier import Amplifier
 from motorlab.simulation.recording.head import Head, helmet, magnet, pick_up, unit

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal
 
-from motorlab.session.folder import SIMULATED
-from motorlab.session.stored import Session
+from motorlab.session.storage.folder import SIMULATED
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.recording import noise
 from motorlab.simulation.recording.amplifier import Amplifier
 

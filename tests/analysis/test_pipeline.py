@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 
 from motorlab import UserError
 from motorlab.analysis import analyze
-from motorlab.analysis.hexagon import movements
 from motorlab.analysis.report import Report
-from motorlab.analysis.timing import add_timing
+from motorlab.analysis.report.timing import add_timing
+from motorlab.analysis.studies.hexagon import movements
 from motorlab.protocols.options.hexagon import Options
-from motorlab.session.record import RECORD
-from motorlab.session.stored import Session
+from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.stored import Session
 
 from support.sessions import simulate
 

@@ -17,7 +17,7 @@ from motorlab.protocols.rig import Rig, load_rig
 from motorlab.session import attendant as attendants
 from motorlab.session.operator_link import OperatorLink
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.cast import simulated_participant
 
 from support.live import wait_for

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from motorlab.session.operator_link import OperatorLink
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 
 from support.live import wait_for
 

@@ -10,8 +10,8 @@ from random import Random
 import pandas as pd
 import pytest
 
-from motorlab.analysis.notes import add_notes
 from motorlab.analysis.report import Report, write_report
+from motorlab.analysis.report.notes import add_notes
 from motorlab.devices.messages import Lost, Pressed
 from motorlab.session.operator_link import OperatorLink
 from motorlab.session.status import Monitor, Tally

@@ -12,8 +12,8 @@ from motorlab.devices.emulators.lsl_stream import LslStream
 from motorlab.devices.lsl import library, lsl_clock
 from motorlab.devices.lsl_recorder import Recorder
 from motorlab.protocols.streams import RecordedStream
-from motorlab.session.record import Writer, create_record
-from motorlab.session.streams import read_streams
+from motorlab.session.storage.record import Writer, create_record
+from motorlab.session.storage.streams import read_streams
 
 
 @pytest.fixture

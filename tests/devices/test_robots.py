@@ -14,7 +14,7 @@ from motorlab.devices.emulators.inmotion import EmulatedInMotion
 from motorlab.devices.lsl import lsl_clock
 from motorlab.devices.robots import make_robot
 from motorlab.protocols.rig import Rig, load_rig
-from motorlab.simulation.reaching import USUAL_LIMITS, Reacher
+from motorlab.simulation.center_out.participant import USUAL_LIMITS, Reacher
 
 from support.live import wait_for
 from support.robots import KINDS, emulator_of, rig_of, strength

@@ -14,7 +14,7 @@ from motorlab.devices.lsl import lsl_clock
 from motorlab.protocols.protocol import load_protocol
 from motorlab.session.display import VirtualDisplay
 from motorlab.session.runner import Setup, Sitting, run_session
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 
 from support.rigs import needs_terminals, rig_from
 

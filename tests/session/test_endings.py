@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from motorlab.devices.lsl import lsl_clock
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 
 from support.live import wait_for
 

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from motorlab.session.folder import locked
-from motorlab.session.stored import load_session
+from motorlab.session.storage.folder import locked
+from motorlab.session.storage.stored import load_session
 
 from support.sessions import orders_at, simulate
 

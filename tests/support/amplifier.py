@@ -8,9 +8,10 @@ import numpy as np
 
 from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.report import Report
+from motorlab.analysis.report.recording import add_recording
 from motorlab.protocols.options.recording import RecordingOptions
-from motorlab.session.record import RECORD, create_record, seal_record
-from motorlab.session.stored import Session
+from motorlab.session.storage.record import RECORD, create_record, seal_record
+from motorlab.session.storage.stored import Session
 from motorlab.simulation.recording.amplifier import Amplifier
 
 
@@ -89,5 +90,7 @@ def saved(raw, folder, name="bench"):
 def opened(session, *paths, **options):
     """Return the recording, what `results.json` says of it, and the report."""
     report = Report("test")
-    recording = open_recording(report, session, paths, RecordingOptions(**options))
+    opened = open_recording(session, paths, RecordingOptions(**options))
+    add_recording(report, opened, RecordingOptions(**options))
+    recording = opened.recording
     return recording, report.results.get("recording"), report

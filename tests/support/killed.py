@@ -9,7 +9,8 @@ import sys
 from itertools import count
 
 from motorlab.cli import main
-from motorlab.session import loop, record
+from motorlab.session import loop
+from motorlab.session.storage import record
 
 if __name__ == "__main__":
     mishap, number = sys.argv[1], int(sys.argv[2])

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 from PIL import ImageGrab
 
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.tasks.shapes import from_data
 
 WIDTH, HEIGHT = 1280, 720

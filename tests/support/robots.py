@@ -13,7 +13,7 @@ from motorlab.devices.emulators.inmotion import EmulatedInMotion
 from motorlab.devices.messages import Arm, Failed, Halt, Rearm, Signal
 from motorlab.protocols.rig import Rig
 from motorlab.session.process_link import ProcessLink
-from motorlab.session.record import add_channels, create_record
+from motorlab.session.storage.record import add_channels, create_record
 from motorlab.tasks import Force
 from motorlab.tasks.stage import Watch
 

@@ -3,7 +3,7 @@
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import load_rig
 from motorlab.session.runner import Setup, run_session
-from motorlab.session.stored import load_session
+from motorlab.session.storage.stored import load_session
 from motorlab.simulation.cast import simulated_participant
 
 

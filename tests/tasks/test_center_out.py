@@ -14,8 +14,8 @@ from motorlab.protocols.fit import check_fit
 from motorlab.protocols.plan import make_plan
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import load_rig
+from motorlab.simulation.center_out.participant import USUAL_LIMITS
 from motorlab.simulation.participant import Participant
-from motorlab.simulation.reaching import USUAL_LIMITS
 from motorlab.tasks import CENTRE, Disc, Task, View
 from motorlab.tasks.center_out import STUDY, peak_speed, rotated
 from motorlab.tasks.stage import Stage

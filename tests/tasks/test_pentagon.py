@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from motorlab.protocols.protocol import load_protocol
-from motorlab.simulation.copying import Copier
+from motorlab.simulation.pentagon.participant import Copier
 from motorlab.tasks import Outline
 
 from support.sessions import simulate

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from motorlab.analysis.pentagon.drawings import find_drawings
+from motorlab.analysis.studies.pentagon.drawings import find_drawings
 from motorlab.protocols.options.pentagon import Options
 
 from support.live import PIXELS_PER_CM, blob, to_pixels

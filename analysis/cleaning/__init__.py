@@ -1,0 +1,1 @@
+"""Takes out of a recording what the brain did not put there."""

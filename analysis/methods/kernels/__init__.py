@@ -1,0 +1,1 @@
+"""The compiled loops of the methods, and how they are built."""

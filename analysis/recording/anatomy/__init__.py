@@ -1,0 +1,1 @@
+"""The head that a recording was made of: its model, the template, and a grid through it."""

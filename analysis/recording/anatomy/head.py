@@ -1,0 +1,201 @@
+"""The best head model that a recording and the settings allow, and its lead fields."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from scipy.spatial import Delaunay
+
+from motorlab import UserError
+from motorlab.analysis.recording.anatomy.template import (
+    CENTRE,
+    coarse_skull,
+    fit_template,
+    template,
+)
+
+FEWEST_POINTS = 20
+"""Digitised points on the scalp that a fit needs."""
+WORST_FIT = 0.008
+"""A median distance (m) from the template above which the points are not of a head."""
+FITTED_VERTICES = 600
+BLOCK = 4000
+"""Places whose fields are computed at once, which bounds the memory."""
+
+
+class NoHeadPosition(UserError):
+    """The recording does not say where the head was. The message says how that shows."""
+
+
+@dataclass(frozen=True)
+class HeadModel:
+    """Places are given to it in mm of the template, and it moves them into this head.
+
+    Attributes
+    ----------
+    kind : `individual`, `template` or `sphere`
+    description : what it is, as a phrase for a report
+    to_head : (4, 4), from the template (m) to head coordinates
+    conductor, trans : MNE's model, and the transform from the head to its frame
+    """
+
+    kind: str
+    description: str
+    to_head: np.ndarray
+    conductor: Any
+    trans: Any
+
+    @property
+    def space(self) -> str:
+        """The coordinates in which places are reported. A sphere is fitted to no anatomy."""
+        return "head" if self.kind == "sphere" else "MNI"
+
+    @property
+    def to_reported(self) -> np.ndarray:
+        """(4, 4), from the template to `space`, both in mm."""
+        millimetres = np.diag([1e3, 1e3, 1e3, 1])
+        to_head = millimetres @ self.to_head @ np.linalg.inv(millimetres)
+        return to_head if self.space == "head" else np.eye(4)
+
+    def lead_fields(self, info: Any, names: Sequence[str], places: np.ndarray) -> np.ndarray:
+        """Return the fields (places, 2, sensors) of two tangential dipoles of 1 A m at each place.
+
+        Tangential are the two directions that the sensors see best. A place (mm) outside the skull
+        has NaN.
+        """
+        compensated = bool(info.get("comps")) and bool(info.compensation_grade)
+        picks = mne.pick_types(info, meg=True, ref_meg=compensated, exclude=[])
+        info = mne.pick_info(info, picks, verbose="error")
+        points = apply_trans(self.trans["trans"] @ self.to_head, np.asarray(places) / 1000)
+        # MNE refuses a set of places of which none is inside.
+        middle = apply_trans(self.trans["trans"] @ self.to_head, CENTRE + 0.01)
+        fields = np.full((len(points), 2, len(names)), np.nan)
+        for first in range(0, len(points), BLOCK):
+            block = np.vstack([points[first : first + BLOCK], middle])
+            dipoles = {"rr": block, "nn": np.tile([0.0, 0.0, 1.0], (len(block), 1))}
+            space = mne.setup_volume_source_space(pos=dipoles, verbose="error")
+            forward = mne.make_forward_solution(
+                info,
+                self.trans,
+                space,
+                self.conductor,
+                eeg=False,
+                ignore_ref=not compensated,
+                verbose="error",
+            )
+            rows = [forward["sol"]["row_names"].index(name) for name in names]
+            gain = forward["sol"]["data"][rows].T.reshape(-1, 3, len(names))
+            axes = np.linalg.eigh(gain @ gain.mT)[1][:, :, 1:]
+            inside = forward["src"][0]["vertno"]
+            asked = inside < len(block) - 1
+            fields[first + inside[asked]] = (axes.mT @ gain)[asked]
+        return fields
+
+
+def head_model(
+    info: Any, bem: Path | None = None, trans: Path | None = None, subject: Path | None = None
+) -> HeadModel:
+    """Return the participant's own model, else the template fitted to the head, else a sphere.
+
+    Parameters
+    ----------
+    bem, trans : MNE's files of the boundary model and of the coregistration
+    subject : the participant's FreeSurfer folder, for its transform to MNI coordinates
+
+    Raises
+    ------
+    NoHeadPosition
+    """
+    device, digitised = info["dev_head_t"], info["dig"] or []
+    if device is None or (not digitised and np.allclose(device["trans"], np.eye(4))):
+        raise NoHeadPosition("the recording does not hold the head's position in the helmet")
+    model = _individual(bem, trans, subject) if bem and trans else _fitted(digitised)
+    picks = mne.pick_types(info, meg=True, ref_meg=False)
+    sensors = apply_trans(device, np.array([info["chs"][pick]["loc"][:3] for pick in picks]))
+    skull = Delaunay(coarse_skull(model.to_head)["rr"])
+    if not np.isfinite(sensors).all() or (skull.find_simplex(sensors) >= 0).any():
+        raise NoHeadPosition(
+            "by the recording's positions, some sensors are nowhere or inside the skull"
+        )
+    return model
+
+
+def _fitted(digitised: Sequence[Any]) -> HeadModel:
+    same = mne.Transform("head", "mri")
+    points = np.reshape(
+        [point["r"] for point in digitised if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD],
+        (-1, 3),
+    )
+    points = points[(points[:, 2] > -0.005) & np.isfinite(points).all(axis=1)]  # not the face
+    why = f"{len(points)} points of the scalp were digitised, and a fit needs {FEWEST_POINTS}"
+    if len(points) >= FEWEST_POINTS:
+        to_head, misfit = fit_template(points[:: len(points) // 1000 + 1], template().scalp)
+        if misfit <= WORST_FIT:
+            description = (
+                "a boundary-element model of the fsaverage inner skull, fitted to "
+                f"{len(points):,} digitised points (median distance {1000 * misfit:.1f} mm)"
+            )
+            bem = mne.make_bem_solution([coarse_skull(to_head)], verbose="error")
+            return HeadModel("template", description, to_head, bem, same)
+        why = f"the digitised points lay {1000 * misfit:.0f} mm from the best-fitting template"
+    to_head = template().to_head
+    sphere = mne.make_sphere_model(apply_trans(to_head, CENTRE), None, verbose="error")
+    return HeadModel("sphere", f"a sphere in an average head, since {why}", to_head, sphere, same)
+
+
+def _individual(bem: Path, trans: Path, subject: Path | None) -> HeadModel:
+    conductor = _read("bem", bem, "a BEM file of MNE (-bem.fif or -bem-sol.fif)", _read_bem)
+    to_mri = _read("trans", trans, "a coregistration of MNE (-trans.fif)", _read_trans)
+    from_mri = np.linalg.inv(to_mri["trans"])
+    if subject:
+        wanted = "a FreeSurfer folder with mri/orig.mgz and mri/transforms/talairach.xfm"
+        to_mni = _read("subject", subject, wanted, lambda at: mne.read_talxfm(at.name, at.parent))
+        to_head, how = from_mri @ np.linalg.inv(to_mni["trans"]), "FreeSurfer's transform"
+    else:
+        skull = apply_trans(from_mri, conductor["surfs"][-1]["rr"])
+        to_head, misfit = fit_template(
+            skull[:: len(skull) // FITTED_VERTICES + 1], template().skull
+        )
+        if misfit > WORST_FIT:
+            raise UserError(
+                f"head.trans: with '{trans}', the skull of '{bem}' lies {1000 * misfit:.0f} mm "
+                "from where a head's could. Check that both files are this participant's."
+            )
+        how = "a fit of the fsaverage inner skull to it"
+    description = (
+        f"the participant's boundary-element model ({bem.name}, {trans.name}), with MNI "
+        f"coordinates from {how}"
+    )
+    return HeadModel("individual", description, to_head, conductor, to_mri)
+
+
+def _read(key: str, path: Path, wanted: str, reader: Callable[[Path], Any]) -> Any:
+    if not path.exists():
+        raise UserError(f"head.{key}: '{path}' does not exist. Name {wanted}.")
+    try:
+        with mne.use_log_level("error"):
+            return reader(path.resolve())
+    except Exception as error:  # MNE's readers fail in many ways on a file of another kind
+        raise UserError(f"head.{key}: '{path}' is not {wanted}: {error}") from error
+
+
+def _read_bem(path: Path) -> Any:
+    try:
+        return mne.read_bem_solution(path)
+    except (RuntimeError, ValueError):  # surfaces alone, of which MEG needs only the innermost
+        return mne.make_bem_solution(
+            [mne.read_bem_surfaces(path, s_id=FIFF.FIFFV_BEM_SURF_ID_BRAIN)]
+        )
+
+
+def _read_trans(path: Path) -> Any:
+    trans = mne.read_trans(path)
+    if {trans["from"], trans["to"]} != {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:
+        raise ValueError("it does not join the head and the MRI")
+    forward = trans["from"] == FIFF.FIFFV_COORD_HEAD
+    return trans if forward else mne.transforms.invert_transform(trans)

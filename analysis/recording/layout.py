@@ -1,0 +1,96 @@
+"""Where the sensors lie, seen from above with the nose up."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+MAPPED = ("mag", "grad", "eeg")
+HEAD_CENTRE = (0.0, 0.0, 0.04)
+"""In MNE's head coordinates (m)."""
+FEWEST_SITES = 4
+SAME_SITE = 0.01
+"""Channels nearer than this, in head radii, share a place, as paired gradiometers do."""
+
+
+@dataclass(frozen=True, eq=False)
+class SensorLayout:
+    """Where some channels lie. Build one with `from_info` or `from_arrays`.
+
+    Attributes
+    ----------
+    names, types : one for each channel; a type is MNE's, such as `mag`
+    positions : (channels, 2)
+        x to the right and y to the nose, within a head of radius 1; NaN where it is not known.
+    """
+
+    names: list[str]
+    types: list[str]
+    positions: np.ndarray
+
+    @classmethod
+    def from_info(cls, info: Any, names: Sequence[str]) -> Self:
+        """Place these channels of an `mne.Info`. No place depends on which are chosen."""
+        types = np.array(info.get_channel_types())
+        places = np.array([channel["loc"][:3] for channel in info["chs"]], float)
+        places[~np.isin(types, MAPPED) | ~places.any(axis=1)] = np.nan
+        meg = np.isin(types, ("mag", "grad"))
+        places[~meg] -= HEAD_CENTRE
+        if info["dev_head_t"] is not None:
+            to_head = info["dev_head_t"]["trans"]
+            places[meg] = places[meg] @ to_head[:3, :3].T + to_head[:3, 3] - HEAD_CENTRE
+        x, y, z = places.T
+        # Azimuthal equidistant, as in MNE: the radius is the angle from the top of the head.
+        radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+        for group in (meg, ~meg):
+            radius[group] /= np.nanmax(radius[group] / 0.96, initial=1.0)
+        flat = radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+        picks = [info["ch_names"].index(name) for name in names]
+        return cls(list(names), types[picks].tolist(), flat[picks])
+
+    def to_arrays(self, prefix: str = "sensor_") -> dict[str, np.ndarray]:
+        """Return plain arrays, as `report.arrays` takes them."""
+        parts = {"names": self.names, "types": self.types, "positions": self.positions}
+        return {prefix + key: np.array(value) for key, value in parts.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], prefix: str = "sensor_") -> Self:
+        names, types = (list(map(str, arrays[prefix + key])) for key in ("names", "types"))
+        return cls(names, types, np.array(arrays[prefix + "positions"], float))
+
+    def pick(self, names: Iterable[str]) -> Self:
+        """Return the map of some of the channels, in the order given."""
+        picks = [self.names.index(name) for name in names]
+        kept = [self.names[i] for i in picks]
+        return type(self)(kept, [self.types[i] for i in picks], self.positions[picks])
+
+    @property
+    def kinds(self) -> list[str]:
+        """The types that have enough placed channels for a map of their own."""
+        return [kind for kind in MAPPED if len(self.sites(kind)[1]) >= FEWEST_SITES]
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether a map can be drawn. If not, show a table."""
+        return bool(self.kinds)
+
+    @property
+    def posterior(self) -> np.ndarray:
+        """Whether each channel lies behind the ears. One with no position is neither."""
+        return np.asarray(self.positions[:, 1] < -SAME_SITE)
+
+    @property
+    def anterior(self) -> np.ndarray:
+        """Whether each channel lies in front of the ears."""
+        return np.asarray(self.positions[:, 1] > SAME_SITE)
+
+    def sites(self, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the placed channels of a type or of `meg`, their distinct places, and each's."""
+        chosen = np.isin(self.types, ("mag", "grad") if kind == "meg" else kind)
+        channels = np.flatnonzero(chosen & np.isfinite(self.positions).all(axis=1))
+        positions = self.positions[channels]
+        near = np.linalg.norm(positions[:, None] - positions, axis=2) < SAME_SITE
+        firsts = near.argmax(axis=1) if len(channels) else channels
+        kept, site = np.unique(firsts, return_inverse=True)
+        return channels, positions[kept], site

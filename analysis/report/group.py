@@ -1,0 +1,25 @@
+"""What every group's report says of the group itself."""
+
+from collections.abc import Sequence
+
+from motorlab.analysis.report import Report, counted
+from motorlab.analysis.report.members import Member
+
+
+def start_group_report(members: Sequence[Member]) -> Report:
+    """Return a report with the group's facts and banners. Its members are different people."""
+    first = members[0].results
+    report = Report(f"{first['title']}: group of {len(members)}")
+    report.facts = {"Participants": ", ".join(member.participant for member in members)}
+    report.results |= {"task": first["task"], "participants": [m.participant for m in members]}
+    if simulated := sum(bool(member.results.get("simulated")) for member in members):
+        share = f"{simulated} of {counted(len(members), 'session')}"
+        text = f"Simulated: {share}. Nothing here is a finding about people."
+        report.banners.append(("Simulated data", text))
+    for part in ("Analysis", "Protocol"):
+        settings = [member.results["settings"].get(part, {}) for member in members]
+        keys = dict.fromkeys(key for one in settings for key in one)
+        if differing := [key for key in keys if len({one.get(key) for one in settings}) > 1]:
+            text = f"The sessions differ in: {', '.join(differing[:12])}."
+            report.banners.append((f"{part} settings differ", text))
+    return report

@@ -1,0 +1,53 @@
+"""An analysed session, as a group reads it: from its report's folder, never from its raw data."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.recording.layout import SensorLayout
+from motorlab.analysis.report.files import ARRAYS, RESULTS
+
+
+class Member:
+    """One analysed session. Its files are read on request, so a large group takes no memory."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """What its `results.json` holds."""
+        return dict(json.loads((self.folder / RESULTS).read_text(encoding="utf-8")))
+
+    @property
+    def participant(self) -> str:
+        return str(self.results["participant"])
+
+    @property
+    def has_neural(self) -> bool:
+        return "neural" in self.results
+
+    @property
+    def merit(self) -> tuple[bool, int, str]:
+        """Of one participant's sessions, a group takes that for which this is greatest."""
+        return self.has_neural, self.results["trials"]["finished"], self.results["started"]
+
+    def table(self, name: str) -> pd.DataFrame:
+        path = self.folder / f"{name}.tsv"
+        return pd.read_csv(
+            path, sep="\t", na_values="n/a", keep_default_na=False, dtype={"channel": str}
+        )
+
+    def array(self, name: str) -> np.ndarray:
+        """Return one of the `arrays` of its report."""
+        with np.load(self.folder / ARRAYS) as arrays:
+            return np.asarray(arrays[name])
+
+    def sensors(self) -> SensorLayout:
+        """Return where the sensors of its neural analysis lie."""
+        keys = "sensor_names", "sensor_types", "sensor_positions"
+        return SensorLayout.from_arrays({key: self.array(key) for key in keys})

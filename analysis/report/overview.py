@@ -1,0 +1,97 @@
+"""What every session's report says of the session itself, whatever its task."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from motorlab.analysis.report import Report, counted
+from motorlab.protocols.document import parse_document
+from motorlab.session.storage.stored import Session, analysed_trials
+from motorlab.tasks.units import Model
+
+UNFINISHED = {
+    "stopped": ("Stopped early", "The session was stopped"),
+    "failed": ("Failed", "An error ended the session"),
+    "crashed": ("Crashed", "The session was cut off without being closed"),
+    "running": ("Still running", "This report was made"),
+}
+
+
+def _length(session: Session) -> float:
+    """Return the seconds that the sittings took, without the time between them."""
+    times = np.sort(np.concatenate([session.samples["time"], session.events["onset"]]))
+    sittings = np.split(times, np.searchsorted(times, session.parts["start"][1:]))
+    return sum(float(np.ptp(sitting)) for sitting in sittings if sitting.size)
+
+
+def _add_origin(report: Report, imported: dict[str, Any]) -> None:
+    """Say where imported data came from. When they were recorded is not known."""
+    report.facts["Imported"] = report.facts.pop("Started")
+    del report.facts["Seed"]
+    if imported["mapping"].get("samples", {}).get("separate"):
+        del report.facts["Length"]
+    # A recording's file is never named, and an export drops the tables' names too.
+    parts = [
+        f"the {file['holds']} of {file['name'] or 'a table'} (SHA-256 {file['sha256'][:12]})"
+        for file in imported["files"]
+    ]
+    parts += [f"the recording's {what}" for what in imported["from_recording"]]
+    source = f"{imported['source'].rstrip('.')}. " if imported["source"] else ""
+    text = f"{source}Other software ran this session. It was made from {' and '.join(parts)}."
+    report.banners.append(("Imported data", text))
+    report.methods.append("The data were recorded by other software, and imported into motorlab.")
+    report.list_settings("Import", imported["mapping"])
+
+
+def start_report(session: Session, options: Model) -> Report:
+    """Return a report with the session's facts, banners and settings."""
+    meta, finished, planned = session.meta, len(session.trials), len(session.meta["plan"])
+    minutes, seconds = divmod(round(_length(session)), 60)
+    report = Report(session.task)
+    report.facts = {
+        "Participant": session.participant,
+        "Started": f"{datetime.fromisoformat(meta['started']):%Y-%m-%d %H:%M} UTC",
+        "Length": f"{minutes} min {seconds} s",
+        "Trials": f"{finished} of {planned}",
+        "Seed": str(meta["seed"]),
+    }
+    if meta.get("imported"):
+        _add_origin(report, meta["imported"])
+    if len(session.parts) > 1:
+        report.facts["Sittings"] = str(len(session.parts))
+    keys = ("task", "participant", "seed", "started", "status", "simulated")
+    report.results |= {key: meta.get(key) for key in keys}
+    report.results["trials"] = {"planned": planned, "finished": finished}
+
+    if meta.get("simulated"):
+        text = "A simulated participant made this session. Nothing here is a finding about people."
+        report.banners.append(("Simulated data", text))
+        report.methods.append("The participant was simulated.")
+    if meta["status"] in UNFINISHED:
+        heading, what = UNFINISHED[meta["status"]]
+        reason = f" ({str(meta['reason']).rstrip('.')})" if meta.get("reason") else ""
+        text = f"{what} after {finished} of {counted(planned, 'trial')}{reason}."
+        report.banners.append((heading, f"{text} The report covers what was recorded."))
+    if meta.get("assumptions"):
+        report.banners.append(("Assumptions", " ".join(meta["assumptions"])))
+
+    protocol = parse_document(meta["protocol_yaml"], "protocol.yaml").data
+    protocol.pop("analysis", None)
+    report.list_settings("Analysis", options)
+    report.list_settings("Protocol", protocol)
+    report.list_settings("Rig", parse_document(meta["rig_yaml"], "rig.yaml").data)
+    report.list_settings("Software", meta.get("software") or {})
+    return report
+
+
+def note_unanalysed_trials(report: Report, session: Session) -> None:
+    """Head the list of what was left out with the trials that the study's analysis never took."""
+    finished, used = len(session.trials), report.unfinished_analysed
+    unfinished = len(session.meta["plan"]) - finished
+    cut_short = (session.attempts["status"] != "finished").sum()
+    others, report.left_out = report.left_out, []
+    report.leave_out("Trials", unfinished - used, "Planned, but not finished.")
+    report.leave_out("Trials", finished - len(analysed_trials(session)), "Practice.")
+    report.leave_out("Attempts at a trial", cut_short - used, "Interrupted or skipped.")
+    report.left_out += others

@@ -1,0 +1,1 @@
+"""A package for each study, and `general` for any task."""

@@ -1,0 +1,283 @@
+"""The behavioural report of center-out reaching."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.report import KeyFigure, Report, block_values, counted, milliseconds, number
+from motorlab.analysis.studies.center_out import figures
+from motorlab.analysis.studies.center_out.figures import KINDS, SPEEDS
+from motorlab.analysis.studies.center_out.latency import Correction, find_correction
+from motorlab.analysis.studies.center_out.reaches import RATE, Reach, find_reaches, response_times
+from motorlab.protocols.options.center_out import Options
+from motorlab.session.storage.stored import Session
+
+CITATION = (
+    "Kerr et al. (2014), High frequency activity correlates of robust movement in humans. "
+    "It gives no behavioural figures to compare with."
+)
+OUTCOMES = (
+    "success",
+    "too_slow",
+    "too_fast",
+    "broken_hold",
+    "timeout",
+    "no_response",
+    "early_start",
+)
+MEASURES = {
+    "rt": "Reaction time (s)",
+    "movement_time": "Movement time (s)",
+    "peak_speed": "Peak speed (cm/s)",
+    "deviation": "Deviation (cm)",
+}
+DIGITS = {"rt": 3, "movement_time": 3, "peak_speed": 1, "deviation": 2, "peak_force": 1}
+GROUP = {"perturbation": "Perturbation", "speed": "Speed"}
+FORCES = ("force", "curl", "viscous")
+TIMES = {
+    "latency": "Latency (s)",
+    "low": "95% from",
+    "high": "to",
+    "turning_time": "Turning time (s)",
+}
+
+
+def add_behaviour(report: Report, session: Session, options: Options) -> pd.DataFrame:
+    """Add the reaches' measures to a report, and return them, one row for each trial."""
+    table, reaches = find_reaches(session, options)
+    reached = table[table["reached"]]
+    blocks = [session.block_settings(int(block)) for block in table["block"].unique()]
+    used = blocks or [session.settings]
+    conditions = _by_condition(reached)
+    corrections = _corrections(reached, reaches, options)
+    latencies = pd.DataFrame(
+        [dict(zip(GROUP, key, strict=True)) | vars(found) for key, found in corrections.items()],
+        columns=[*GROUP, "trials", *TIMES, "p", "note"],
+    )
+    overall = {kind: found for (kind, speed), found in corrections.items() if speed == "all"}
+
+    report.title, report.paper = "Center-out reaching", CITATION
+    imported = bool(session.meta.get("imported"))
+    report.methods += _methods(used, options, list(overall), imported)
+    _add_stand_ins(report, table)
+    reason = "An early start or no response: an outcome, but no reach and no perturbation."
+    report.leave_out("Trials", len(table) - len(reached), reason)
+    report.leave_out("Paths", len(reached) - len(reaches), "The hand's samples have a gap.")
+    outcomes = {name: int((table["outcome"] == name).sum()) for name in OUTCOMES}
+    report.results["behaviour"] = {
+        "units": {"time": "s", "length": "cm", "speed": "cm/s", "force": "N"},
+        "trials": len(table),
+        "reaches": len(reached),
+        "outcomes": outcomes,
+        **{f"median_{name}": reached[name].median() for name in MEASURES},
+        "calibration": session.meta.get("calibration"),
+        "conditions": conditions.to_dict("records"),
+        "corrections": latencies.to_dict("records"),
+    }
+    if reached.empty:
+        report.finding = "No reach was made in this session's trials."
+    else:
+        _add_summary(report, table, conditions, overall)
+    if reaches:
+        _add_paths(report, reaches, used)
+    if overall:
+        _add_corrections(report, overall, latencies, options)
+    _add_force(report, session, reached, reaches)
+    if not imported:
+        _add_calibration(report, session, used)
+    section = report.section("Trials")
+    counts = pd.DataFrame({"outcome": list(outcomes), "trials": list(outcomes.values())})
+    section.table(
+        "outcomes", counts, "How trials ended.", {"outcome": "Outcome", "trials": "Trials"}
+    )
+    labels = {"trial": "Trial", "direction": "Target (deg)", **GROUP, "outcome": "Outcome"}
+    section.table("reaches", table, "Every trial.", labels | MEASURES, DIGITS)
+    return table
+
+
+def _groups(table: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
+    """Split reaches by perturbation, and each of those by speed."""
+    groups = {}
+    for kind in KINDS:
+        own = table[table["perturbation"] == kind]
+        groups[kind, "all"] = own
+        groups |= {(kind, speed): own[own["speed"] == speed] for speed in SPEEDS}
+    return {key: group for key, group in groups.items() if len(group)}
+
+
+def _by_condition(reached: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (*key, len(group), group["success"].mean(), *(group[name].median() for name in MEASURES))
+        for key, group in _groups(reached).items()
+    ]
+    return pd.DataFrame(rows, columns=[*GROUP, "reaches", "success", *MEASURES])
+
+
+def _corrections(
+    reached: pd.DataFrame, reaches: list[Reach], options: Options
+) -> dict[tuple[str, str], Correction]:
+    return {
+        (kind, speed): find_correction(
+            kind, [r for r in reaches if r.kind == kind and speed in ("all", r.speed)], options
+        )
+        for kind, speed in _groups(reached)
+        if kind != "none"
+    }
+
+
+def _add_stand_ins(report: Report, table: pd.DataFrame) -> None:
+    pairs = table[["perturbation", "in_place_of"]].dropna()
+    for (given, asked), group in pairs.groupby(["perturbation", "in_place_of"]):
+        text = (
+            f"In {counted(len(group), 'trial')} a {KINDS[str(given)].lower()} stood in for the "
+            f"{KINDS[str(asked)].lower()} that the protocol names."
+        )
+        warning = "The hand felt nothing, so these are answers to sight and not to force."
+        report.banners.append(("Visual perturbation in place of force", f"{text} {warning}"))
+        report.methods.append(text)
+
+
+def _add_summary(
+    report: Report, table: pd.DataFrame, conditions: pd.DataFrame, overall: dict[str, Correction]
+) -> None:
+    reached = table[table["reached"]]
+    rt, success = milliseconds(reached["rt"].median()), table["success"].mean()
+    report.finding = (
+        f"Of {counted(len(table), 'trial')}, {success:.0%} succeeded. The median reaction time "
+        f"was {rt} ms."
+    )
+    keys = [
+        KeyFigure("Success", f"{100 * success:.0f}", "%", "of all trials"),
+        KeyFigure("Reaction time", rt, "ms", "median"),
+    ]
+    for kind, found in overall.items():
+        label, name = f"Correction latency: {KINDS[kind].lower()}", KINDS[kind].lower()
+        if np.isfinite(found.latency):
+            span = f"95% interval {milliseconds(found.low)} to {milliseconds(found.high)} ms"
+            latency = milliseconds(found.latency)
+            report.finding += (
+                f" By a fitted model, correction of a {name} began after {latency} ms ({span})."
+            )
+            keys.append(KeyFigure(label, latency, "ms", span))
+        elif kind in ("force", "jump"):
+            keys.append(KeyFigure(label, "n/a", note=found.note))
+    section = report.section("Summary")
+    section.key_figures(*keys)
+    caption = "Each reach (dot) and the median (line), by instructed speed and perturbation."
+    with section.figure(caption, 2.8) as figure:
+        figures.draw_measures(figure, reached, MEASURES)
+    labels = GROUP | {"reaches": "Reaches", "success": "Success (share)"} | MEASURES
+    caption = "Medians, and the share of reaches that succeeded."
+    section.table("conditions", conditions, caption, labels, DIGITS | {"success": 2})
+
+
+def _add_paths(report: Report, reaches: list[Reach], used: list[dict[str, Any]]) -> None:
+    section = report.section("Paths and speed")
+    caption = (
+        "The cursor's path from movement onset to the end of the hold, in centimetres of the hand. "
+        "Discs are the targets, before any jump."
+    )
+    rows, columns = figures.grid(len({reach.kind for reach in reaches}))
+    with section.figure(caption, 0.8 + rows * min(3.6, 8.4 / columns)) as figure:
+        figures.draw_paths(figure, reaches, used)
+    with section.figure("The hand's speed in each reach.", 0.8 + 1.8 * rows) as figure:
+        figures.draw_series(figure, reaches, "speeds", "Speed (cm/s)")
+
+
+def _add_corrections(
+    report: Report, overall: dict[str, Correction], latencies: pd.DataFrame, options: Options
+) -> None:
+    section = report.section("Corrections")
+    section.text(
+        "The latency is when the participant's own correction begins, and comes from a model. The "
+        "turning time needs no model, but is no latency: a passive arm also stops a pushed hand. "
+        "It is when the mean path turns back or, after a jump, when the mean sideways velocity "
+        "reaches a quarter of its peak. Intervals cover the spread of trials, not a wrong model."
+    )
+    for kind, found in overall.items():
+        if found.note:
+            section.warn(f"{KINDS[kind]}: no latency. {found.note}")
+    if drawn := {kind: found for kind, found in overall.items() if found.response is not None}:
+        caption = "Mean movement across the line to the target, toward the perturbation's side."
+        with section.figure(caption, 2.8) as figure:
+            figures.draw_responses(figure, response_times(options), drawn)
+    labels = GROUP | {"trials": "Reaches"} | TIMES | {"p": "P", "note": "Why no latency"}
+    caption = "Corrections. P is that of the sideways response, against sides flipped at random."
+    section.table("corrections", latencies, caption, labels, dict.fromkeys([*TIMES, "p"], 3))
+
+
+def _add_force(
+    report: Report, session: Session, reached: pd.DataFrame, reaches: list[Reach]
+) -> None:
+    forced = [reach for reach in reaches if reach.kind in FORCES]
+    if not forced:
+        return
+    section = report.section("Commanded force")
+    if "force_x" not in session.samples:
+        section.warn("The record holds no force.")
+        return
+    if missed := sum(not reach.force.any() for reach in forced):
+        section.warn(f"No force was commanded in {counted(missed, 'trial')} that called for one.")
+    if stray := (reached["peak_force"][~reached["perturbation"].isin(FORCES)] > 0).sum():
+        section.warn(f"A force was commanded in {counted(stray, 'trial')} that called for none.")
+    caption = (
+        "The size of the force that the robot was told to give, after the safety limits. It is not "
+        f"measured at the handle. The greatest was {reached['peak_force'].max():.1f} N."
+    )
+    with section.figure(caption, 2.6) as figure:
+        figures.draw_series(figure, forced, "force", "Force (N)")
+
+
+def _add_calibration(report: Report, session: Session, used: list[dict[str, Any]]) -> None:
+    section = report.section("Calibration")
+    if not (calibration := session.meta.get("calibration")):
+        section.warn("The session ended before the top speed was measured.")
+        return
+    top, peaks = calibration["top_speed"], calibration.get("peak_speeds")
+    source = (
+        f"the median of the fastest reaches' peaks ({number(peaks, 1)} cm/s)"
+        if peaks
+        else "set by the protocol and not measured"
+    )
+    section.text(f"The top speed was {top:.1f} cm/s, {source}.")
+    report.methods.append(f"Instructed speeds were shares of {top:.1f} cm/s, {source}.")
+    rows = [(speed, *(top * np.array(b[speed]))) for b in used for speed in b["speeds"]]
+    bands = pd.DataFrame(rows, columns=["speed", "low", "high"]).drop_duplicates()
+    labels = {"speed": "Speed", "low": "From (cm/s)", "high": "To (cm/s)"}
+    section.table("bands", bands, "The peak speeds that counted.", labels, {"low": 1, "high": 1})
+
+
+def _methods(
+    used: list[dict[str, Any]], options: Options, kinds: list[str], imported: bool
+) -> list[str]:
+    task = partial(block_values, used)
+    fits = {
+        "force": "For a push, it was the delay that best fitted the mean sideways path per newton "
+        "as a mass, spring and damper with a delayed correction of the error and its integral.",
+        "jump": "For a jump, it was the start of the minimum-jerk submovement that best fitted the "
+        "rise of the mean sideways velocity.",
+    }
+    paced, flip = " at an instructed peak speed", "the flip of "
+    shown = ", as shown to the participant"
+    if imported:
+        paced = flip = shown = ""
+    methods = [
+        f"The participant reached {task('distance')} cm to a target {task('target_diameter')} cm "
+        f"across{paced}, and held it for {task('hold_time', 1000)} ms.",
+        f"Reaction time ran from {flip}the go cue until the cursor had moved "
+        f"{task('onset_distance', 10)} mm, and movement time from then to the target's edge. Peak "
+        f"speed was the hand's greatest over 40 ms{shown}.",
+        f"Paths were resampled to {RATE:g} Hz and low-pass filtered without delay (−3 dB at "
+        f"{options.cutoff:g} Hz). Deviation was the greatest distance from the line between the "
+        "start and the target as first shown.",
+    ]
+    if fitted := [fits[kind] for kind in kinds if kind in fits]:
+        methods += [
+            f"Correction latency was sought between {milliseconds(options.shortest_latency)} and "
+            f"{milliseconds(options.longest_latency)} ms, with a percentile interval from "
+            f"{options.resamples} bootstrap samples of the reaches.",
+            *fitted,
+        ]
+    return methods

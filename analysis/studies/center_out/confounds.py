@@ -1,0 +1,78 @@
+"""What else may pass for high-frequency activity: muscle, the mains, and leakage of slow waves."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+from scipy.signal import welch
+
+from motorlab.analysis.methods.hfa import HfaSettings, high_frequency_activity
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.report import Report, Section
+from motorlab.analysis.studies.center_out.activity import hfa_settings, read_contacts
+from motorlab.analysis.studies.center_out.contacts import INTRACRANIAL, Contact
+from motorlab.protocols.options.center_out import Options
+
+SECONDS = 20.0
+"""How much of the recording is looked at."""
+LEAKY = 0.5**0.5
+"""Under this correlation, the band's own power explains less than half of HFA's variance."""
+
+
+def add_confounds(
+    report: Report,
+    section: Section,
+    recording: Recording,
+    contacts: list[Contact],
+    options: Options,
+) -> None:
+    """Warn of each that the middle of the recording shows."""
+    if not recording.names(*INTRACRANIAL):
+        section.warn(
+            "These sensors are outside the skull, where the muscles that resist a push can give "
+            "more power in this band than the brain does."
+        )
+    run = max(recording.runs, key=lambda run: run.stop - run.start)
+    start = max((run.stop - run.start - round(SECONDS * recording.sfreq)) // 2, 0)
+    data = read_contacts(recording, contacts, run, start, run.stop - run.start - start)
+    data = data[np.isfinite(data).all(axis=1)]
+    data = data[np.ptp(data, axis=1) > 0].astype(float)
+    if not len(data) or data.shape[1] < SECONDS / 4 * recording.sfreq:
+        return
+    mains = humming(data, recording.sfreq)
+    if mains and abs(mains - (options.line_frequency or 0)) > 1:
+        section.warn(
+            f"The recording hums at {mains} Hz, which was not rejected. Analyse it again with "
+            f"--set line_frequency={mains}Hz."
+        )
+    cutoff = 0.8 * options.hfa.band[0]
+    r = leak_free_correlation(data, recording.sfreq, hfa_settings(options), cutoff)
+    report.results["neural"]["leak_free_correlation"] = r
+    if r < LEAKY:
+        section.warn(
+            "Slow waves leak through the tapers in this recording: at the median contact, HFA "
+            f"correlates only {r:.2f} with HFA of the same signal without them. A change in a slow "
+            f"rhythm may hide a response or pass for one. "
+            f"Check with --set hfa.reject_below={cutoff:g}Hz."
+        )
+
+
+def humming(signals: np.ndarray, sfreq: float) -> int | None:
+    """Return 50 or 60 if that frequency stands out of the spectrum at a quarter of the channels."""
+    frequencies, power = welch(signals, sfreq, nperseg=round(2 * sfreq))
+    for mains in (50, 60):
+        away = np.abs(frequencies - mains)
+        if np.mean(power[:, away.argmin()] > 10 * np.median(power[:, away < 4], axis=1)) >= 0.25:
+            return mains
+    return None
+
+
+def leak_free_correlation(
+    signals: np.ndarray, sfreq: float, settings: HfaSettings, cutoff: float
+) -> float:
+    """Return the median channel's correlation of HFA with HFA of what lies above `cutoff` Hz."""
+    used, clean = (
+        pd.DataFrame(high_frequency_activity(signals, sfreq, **asdict(own))[0].T)
+        for own in (settings, replace(settings, reject_below=cutoff))
+    )
+    return float(used.dropna(axis=1, how="all").corrwith(clean).median())

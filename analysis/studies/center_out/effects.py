@@ -1,0 +1,146 @@
+"""What a perturbation does to high-frequency activity, and what about it matters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.methods.clusters import ClusterTest, cluster_test
+from motorlab.analysis.studies.center_out.activity import Activity
+from motorlab.analysis.studies.center_out.contacts import Region
+from motorlab.protocols.options.center_out import Options
+
+FEATURES = {
+    "force": "Force size",
+    "direction": "Force direction",
+    "relative_direction": "Direction from the reach",
+}
+
+
+@dataclass(frozen=True)
+class Effects:
+    """A test of some signals.
+
+    Attributes
+    ----------
+    times : those that were searched, in seconds from movement onset
+    clusters : each one's `channel` (an index), `start`, `end` (s), `mass` and corrected `p`
+    strongest : each signal's cluster of greatest mass, and whether it is `significant`
+    by_block : whether trials were shuffled within their blocks
+    """
+
+    test: ClusterTest
+    times: np.ndarray
+    clusters: pd.DataFrame
+    strongest: pd.DataFrame
+    by_block: bool
+
+
+def searched(times: np.ndarray, options: Options) -> np.ndarray:
+    start, end = options.test_window
+    return (times > start - 1e-3) & (times < end + 1e-3)
+
+
+def region_epochs(activity: Activity, regions: list[Region]) -> np.ndarray:
+    """Return trials × regions × times."""
+    return np.stack([activity.epochs[:, r.contacts].mean(axis=1) for r in regions], axis=1)
+
+
+def mean_and_sem(epochs: np.ndarray, perturbed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each as 2 × signals × times: unperturbed, then perturbed. NaN under two trials."""
+    means, sems = np.full((2, 2, *epochs.shape[1:]), np.nan)
+    for kind, own in enumerate((~perturbed, perturbed)):
+        if own.sum() > 1:
+            means[kind] = epochs[own].mean(axis=0)
+            sems[kind] = epochs[own].std(axis=0, ddof=1) / np.sqrt(own.sum())
+    return means, sems
+
+
+def find_effects(
+    epochs: np.ndarray, times: np.ndarray, values: np.ndarray, blocks: np.ndarray, options: Options
+) -> Effects:
+    """Test epochs for dependence on `values`, which are (trials,) or (regressors, trials)."""
+    inside, strata = searched(times, options), _strata(values, blocks, options)
+    test = cluster_test(
+        epochs[..., inside], values, strata, options.cluster_threshold, options.permutations
+    )
+    times, found = times[inside], test.clusters
+    clusters = found.assign(start=times[found["start"]], stop=times[found["stop"] - 1])
+    clusters = clusters.rename(columns={"stop": "end"})
+    strongest = clusters.drop_duplicates("channel").set_index("channel")
+    strongest = strongest.reindex(range(epochs.shape[1])).fillna({"mass": 0.0, "p": 1.0})
+    strongest["significant"] = strongest["p"] <= options.alpha
+    return Effects(test, times, clusters, strongest, strata is not None)
+
+
+def _strata(values: np.ndarray, blocks: np.ndarray, options: Options) -> np.ndarray | None:
+    """Return the blocks, unless too few trials differ from the usual one of their own block."""
+    by_block = pd.Series(np.atleast_2d(values)[0]).groupby(blocks)
+    unusual = sum(len(own) - own.value_counts().max() for _, own in by_block)
+    return blocks if unusual >= options.fewest_trials / 2 else None
+
+
+def describe_peaks(effects: Effects, difference: np.ndarray, times: np.ndarray) -> pd.DataFrame:
+    """Add to each signal's strongest cluster the peak of `difference` (signals × times) in it.
+
+    `duration` is the time around the peak for which the difference is over half of it.
+    """
+    rows = []
+    for curve, cluster in zip(difference, effects.strongest.itertuples(), strict=True):
+        inside = np.flatnonzero((times >= cluster.start) & (times <= cluster.end))
+        rows.append(peak_of(curve, times, inside, np.sign(cluster.mass)) if inside.size else {})
+    columns = ["peak", "peak_time", "half_from", "half_to", "duration"]
+    return effects.strongest.reset_index(drop=True).join(
+        pd.DataFrame(rows, columns=columns, dtype=float)
+    )
+
+
+def peak_of(
+    curve: np.ndarray, times: np.ndarray, inside: np.ndarray, sign: float
+) -> dict[str, float]:
+    """Return the highest (or, for a `sign` of −1, lowest) of a curve's points `inside`."""
+    at = inside[np.argmax(sign * curve[inside])]
+    under = np.flatnonzero(sign * curve < sign * curve[at] / 2)
+    first = times[under[under < at].max(initial=-1) + 1]
+    last = times[under[under > at].min(initial=len(times)) - 1]
+    peak = {"peak": curve[at], "peak_time": times[at]}
+    return peak | {"half_from": first, "half_to": last, "duration": last - first}
+
+
+def push_features(pushes: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return each push's size (N), its direction, and its direction from the reach's (deg)."""
+    direction = pushes["perturbation_direction"].to_numpy(float)
+    features = {
+        "force": pushes["perturbation_size"].to_numpy(float),
+        "direction": direction % 360,
+        "relative_direction": (direction - pushes["direction"].to_numpy(float)) % 360,
+    }
+    return {name: values for name, values in features.items() if np.ptp(values) > 0}
+
+
+def regressors_of(feature: str, values: np.ndarray) -> np.ndarray:
+    """Return regressors × trials: a line for size, and a cosine of any phase for a direction."""
+    if feature == "force":
+        return values[None]
+    return np.stack([np.cos(np.radians(values)), np.sin(np.radians(values))])
+
+
+def fit_tuning(
+    responses: np.ndarray, feature: str, values: np.ndarray, blocks: np.ndarray, options: Options
+) -> pd.DataFrame:
+    """Fit each region's responses (trials × regions). p is corrected over the regions.
+
+    `size` is the slope (SD/N), or the cosine's amplitude (SD) with its peak at `preferred` (deg).
+    """
+    regressors = regressors_of(feature, values)
+    design = np.column_stack([np.ones(len(values)), regressors.T])
+    offset, *slopes = np.linalg.lstsq(design, responses, rcond=None)[0]
+    strata = _strata(regressors, blocks, options)
+    # With no threshold, each region is one cluster, and the test is of the greatest statistic.
+    test = cluster_test(responses[..., None], regressors, strata, 1.0, options.permutations)
+    p = test.clusters.set_index("channel")["p"].reindex(range(len(offset)), fill_value=1.0)
+    fit = {"size": slopes[0], "preferred": np.nan}
+    if len(slopes) == 2:
+        vector = slopes[0] + 1j * slopes[1]
+        fit = {"size": np.abs(vector), "preferred": np.angle(vector, deg=True) % 360}
+    return pd.DataFrame({"feature": feature, "offset": offset, **fit, "p": p.to_numpy()})

@@ -1,0 +1,292 @@
+"""The neural report of center-out reaching: high-frequency activity after a perturbation."""
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.report import KeyFigure, Report, Section, counted, milliseconds, number
+from motorlab.analysis.studies.center_out import neural_figures as figures
+from motorlab.analysis.studies.center_out.activity import Activity, hfa_settings, measure_activity
+from motorlab.analysis.studies.center_out.confounds import add_confounds
+from motorlab.analysis.studies.center_out.contacts import (
+    Region,
+    choose_contacts,
+    named_regions,
+    neighbouring,
+    region_channels,
+)
+from motorlab.analysis.studies.center_out.dependence import add_dependence
+from motorlab.analysis.studies.center_out.effects import (
+    Effects,
+    describe_peaks,
+    find_effects,
+    mean_and_sem,
+    region_epochs,
+)
+from motorlab.protocols.options.center_out import Options
+
+CITATION = (
+    "Kerr et al. (2014), High frequency activity correlates of robust movement in humans. It is of "
+    "one patient, and gives no statistical test and no behavioural figures."
+)
+PAPER_LATENCY = "about 500 ms, in precuneus"
+MOST_SITES = 6
+CLUSTER = {"start": "From (s)", "end": "To (s)", "mass": "Mass", "p": "P"}
+PEAK = {"peak": "Peak (SD)", "peak_time": "Peak at (s)", "duration": "Duration (s)"}
+DIGITS = dict.fromkeys(["start", "end", *PEAK], 2) | {"mass": 0, "p": 4}
+
+
+def add_neural(
+    report: Report, recording: Recording, behaviour: pd.DataFrame, options: Options
+) -> None:
+    """Add the activity of each contact and region, ahead of the behaviour."""
+    contacts = choose_contacts(report, recording, options)
+    channels = region_channels(recording, options)
+    reaches = behaviour[behaviour["reached"]]
+    activity = measure_activity(report, recording, reaches, contacts, options)
+    named = named_regions(report, channels, activity.contacts)
+
+    later, report.sections, report.paper = report.sections, [], CITATION
+    section = report.section("High-frequency activity")
+    report.methods += _methods(recording, options)
+    means, sems = mean_and_sem(activity.epochs, activity.perturbed)
+    table = pd.DataFrame({"channel": [contact.name for contact in activity.contacts]})
+    table["region"] = [", ".join(r.name for r in named if n in r.contacts) for n in table.index]
+    _store(report, activity, means, sems)
+    add_confounds(report, section, recording, activity.contacts, options)
+    pushed = int(activity.perturbed.sum())
+    if min(pushed, len(activity.trials) - pushed) >= options.fewest_trials:
+        effects = _test(activity.epochs, activity, options)
+        table = table.join(describe_peaks(effects, means[1] - means[0], activity.times))
+        _add_finding(report, section, table, effects, options)
+        regions = named or _sites(activity, table)
+        peaks = _add_regions(report, section, activity, regions, bool(named), effects, options)
+        _add_test(report, table, effects, options)
+        add_dependence(report, activity, regions, peaks, options)
+    else:
+        text = (
+            f"Too few trials to compare: the recording holds {pushed} perturbed and "
+            f"{len(activity.trials) - pushed} unperturbed reaches, and the test needs "
+            f"{options.fewest_trials} of each."
+        )
+        section.warn(text)
+        report.finding = f"{text} {report.finding}"
+        regions = named or [Region(table["channel"][n], [n]) for n in _most_active(means)]
+        _add_regions(report, section, activity, regions, bool(named), None, options)
+    _add_contacts(report, activity, table, means, sems)
+    for old in later:
+        old.title = "Behaviour" if old.title == "Summary" else old.title
+    report.sections += later
+
+
+def _test(epochs: np.ndarray, activity: Activity, options: Options) -> Effects:
+    blocks = activity.trials["block"].to_numpy()
+    return find_effects(epochs, activity.times, activity.perturbed, blocks, options)
+
+
+def _sites(activity: Activity, table: pd.DataFrame) -> list[Region]:
+    """Return the strongest runs of responsive contacts, or else the one nearest to being so."""
+    mass = table["mass"].abs()
+    runs = [
+        run
+        for rising in (True, False)
+        for run in neighbouring(
+            activity.contacts,
+            list(table.index[table["significant"] & ((table["mass"] > 0) == rising)]),
+        )
+    ] or neighbouring(activity.contacts, [int(mass.argmax())])
+    return sorted(runs, key=lambda run: -mass[run.contacts].max())[:MOST_SITES]
+
+
+def _most_active(means: np.ndarray) -> list[int]:
+    return list(np.argsort(-np.nanmax(np.abs(means), axis=(0, 2)))[:3])
+
+
+def _store(report: Report, activity: Activity, means: np.ndarray, sems: np.ndarray) -> None:
+    report.results["neural"] = {
+        "units": {"time": "s", "hfa": "SD", "force": "N", "direction": "deg"},
+        "contacts": len(activity.contacts),
+        "perturbed": activity.perturbed.sum(),
+        "unperturbed": (~activity.perturbed).sum(),
+        "tested": False,
+    }
+    report.arrays |= {
+        "hfa": activity.epochs,
+        "hfa_trials": activity.trials["trial"].to_numpy(int),
+        "hfa_channels": np.array([contact.name for contact in activity.contacts]),
+        "hfa_times": activity.times,
+        "hfa_means": means,
+        "hfa_sems": sems,
+    }
+
+
+def _add_finding(
+    report: Report, section: Section, table: pd.DataFrame, effects: Effects, options: Options
+) -> None:
+    found = table[table["significant"]].sort_values("mass", key=abs, ascending=False)
+    chance, alpha = effects.test.chance_channels(options.alpha), options.alpha
+    report.results["neural"] |= {
+        "tested": True,
+        "alpha": alpha,
+        "p": table["p"].min(),
+        "responsive": found.drop(columns="significant"),
+        "chance_contacts": chance,
+        "chance_mass": effects.test.chance_mass(alpha),
+        "shuffled_within_blocks": effects.by_block,
+    }
+    total, level = counted(len(table), "contact"), f"P ≤ {alpha:g}, corrected"
+    keys = [
+        KeyFigure("Responsive contacts", str(len(found)), f"of {len(table)}", level,
+                  paper="2 in precuneus, 3 in hippocampus; untested", chance=f"{chance:.2f}"),
+    ]  # fmt: skip
+    finding = (
+        f"No effect of a perturbation on high-frequency activity was found in {total} ({level})."
+    )
+    if len(found):
+        best, rises = found.iloc[0], int((found["mass"] > 0).sum())
+        verb = {len(found): "raised", 0: "lowered"}.get(rises, "changed")
+        at, peak = milliseconds(best["peak_time"]), number(best["peak"], 2)
+        where = best["channel"] + (f" ({best['region']})" if best["region"] else "")
+        finding = (
+            f"A perturbation {verb} high-frequency activity at {len(found)} of {total} ({level}), "
+            f"most clearly at {where}, where the effect peaked {at} ms after movement onset."
+        )
+        keys += [
+            KeyFigure("Peak latency", at, "ms", f"at {where}", paper=PAPER_LATENCY),
+            KeyFigure("Peak difference", peak, "SD", "perturbed less unperturbed"),
+        ]
+    counts = report.results["neural"]
+    keys.append(
+        KeyFigure(
+            "Perturbed reaches", str(counts["perturbed"]), note=f"against {counts['unperturbed']}"
+        )
+    )
+    report.finding = finding
+    section.key_figures(*keys)
+    if not effects.by_block:
+        section.warn(
+            "Perturbations were given by block, and not at random. Any slow change in the brain's "
+            "response would pass for their effect, so the P values may be too small."
+        )
+
+
+def _add_regions(
+    report: Report,
+    section: Section,
+    activity: Activity,
+    regions: list[Region],
+    named: bool,
+    by_contact: Effects | None,
+    options: Options,
+) -> pd.DataFrame:
+    """Add each region's means and trials. Return their peaks, if the contacts could be tested."""
+    epochs, names = region_epochs(activity, regions), [region.name for region in regions]
+    means, sems = mean_and_sem(epochs, activity.perturbed)
+    table = pd.DataFrame({"region": names})
+    table["contacts"] = [", ".join(activity.contacts[n].name for n in r.contacts) for r in regions]
+    spans: list[list[tuple[float, float]]] = [[] for _ in regions]
+    labels = {"region": "Region", "contacts": "Contacts"}
+    caption = "Mean ± 2 SEM over trials, as in the paper's Figures 5 and 7."
+    if options.hfa.high_pass:
+        caption += " The high-pass filter puts a dip before and after every rise."
+    if by_contact:
+        effects = _test(epochs, activity, options)
+        table = table.join(describe_peaks(effects, means[1] - means[0], activity.times))
+        labels |= PEAK
+        if named:
+            labels |= CLUSTER
+            caption += " A bar marks a cluster that is significant, corrected over the regions."
+            for cluster in effects.clusters[effects.clusters["p"] <= options.alpha].itertuples():
+                spans[cluster.channel].append((cluster.start, cluster.end))
+        else:  # chosen by the test, so they cannot be tested again
+            table = table.drop(columns=["p", "significant"])
+    if named:
+        report.arrays |= {"region_names": np.array(names), "region_means": means}
+    else:
+        section.text(
+            "No regions are named, so the contacts with the strongest effects are shown. They were "
+            "chosen from these same trials, which flatters them. Name regions from the "
+            'implantation with --set "regions={precuneus: [A3, A4]}".'
+        )
+    report.results["neural"]["regions" if named else "sites"] = table
+    rows = figures.rows_for(len(regions))
+    with section.figure(caption, 0.4 + 2.6 * rows) as figure:
+        figures.draw_means(figure, names, activity.times, means, sems, spans)
+    caption = (
+        "Each row is one trial at one contact, as in the paper's Figures 4 and 6. Within a "
+        "contact, perturbed trials run from the strongest push down, and others in order of time."
+    )
+    with section.figure(caption, 4.2 * rows) as figure:
+        figures.draw_trials(figure, activity, regions)
+    caption = (
+        "Perturbed less unperturbed, in the strongest cluster. Duration is the width at half the "
+        "peak, to which the spectrogram's window adds."
+    )
+    section.table("regions", table, caption, labels, DIGITS)
+    return table
+
+
+def _add_test(report: Report, table: pd.DataFrame, effects: Effects, options: Options) -> None:
+    section, names = report.section("Cluster test"), list(table["channel"])
+    section.text(
+        "A cluster shows that a contact responds, but its edges are not the response's own: each "
+        f"window spreads activity {500 * options.hfa.window:g} ms to either side. The response may "
+        "be to the longer, corrected movement as well as to the perturbation itself."
+    )
+    caption = (
+        "Chance is the mass that the greatest cluster of all contacts exceeds in "
+        f"{100 * options.alpha:g}% of {options.permutations:,} shuffles of the trials."
+    )
+    with section.figure(caption, 4.2) as figure:
+        figures.draw_test(figure, names, effects, options.alpha)
+    found = effects.clusters[effects.clusters["p"] <= options.alpha]
+    found = found.assign(channel=[names[n] for n in found["channel"]])
+    caption = "Significant clusters. A positive mass is more activity when perturbed."
+    if options.hfa.high_pass:
+        caption += " One beside a greater one of the other sign may be the high-pass filter's dip."
+    section.table("clusters", found, caption, {"channel": "Contact"} | CLUSTER, DIGITS)
+    start, end = options.test_window
+    report.methods.append(
+        f"Perturbed and unperturbed reaches were compared from {start:g} to {end:g} s by a "
+        f"two-sided cluster permutation test: t beyond P = {options.cluster_threshold:g} was "
+        "summed over adjacent windows, and set against the greatest sum at any contact in "
+        f"{options.permutations:,} shuffles of the trials{' within blocks' * effects.by_block}."
+    )
+
+
+def _add_contacts(
+    report: Report, activity: Activity, table: pd.DataFrame, means: np.ndarray, sems: np.ndarray
+) -> None:
+    section, tested = report.section("Every contact"), "p" in table
+    caption = "Mean ± 2 SEM. The upright line is movement onset; responsive contacts are in bold."
+    with section.figure(
+        caption, 0.5 + 0.7 * (figures.contact_cells(activity)[-1][0] + 1)
+    ) as figure:
+        marked = np.asarray(table["significant"]) if tested else np.zeros(len(table), bool)
+        figures.draw_contacts(figure, activity, means, sems, marked)
+    labels = {"channel": "Contact", "region": "Region"} | (CLUSTER | PEAK if tested else {})
+    section.table("contacts", table, "Each contact's strongest cluster.", labels, DIGITS)
+
+
+def _methods(recording: Recording, options: Options) -> list[str]:
+    s = options.hfa
+    stops = hfa_settings(options).stop_bands
+    steps = ["referred to the next contact"] * options.bipolar
+    if s.low_pass < recording.sfreq / 2:
+        steps.append(f"low-pass filtered at {s.low_pass:g} Hz (Chebyshev type I, order 8)")
+    if s.reject_below:
+        steps.append(f"high-pass filtered at {s.reject_below:g} Hz")
+    if stops:
+        steps.append(f"rid of {' and '.join(f'{low:g}–{high:g}' for low, high in stops)} Hz")
+    steps.append(f"resampled from {recording.sfreq:g} to {s.rate:g} Hz")
+    return [
+        f"Signals were {', '.join(steps)}, all without delay.",
+        f"Power was estimated in {1000 * s.window:g} ms windows every {1000 * s.step:g} ms, with "
+        f"{s.tapers} Slepian tapers of time-bandwidth {s.time_bandwidth:g}.",
+        f"Log power in {s.bands} bands from {s.band[0]:g} to {s.band[1]:g} Hz was z-scored over "
+        f"the session, by a mean and SD without the lowest {100 * s.trim[0]:g}% and highest "
+        f"{100 * s.trim[1]:g}%, and averaged into high-frequency activity (HFA).",
+        "HFA was "
+        + (f"high-pass filtered at {s.high_pass:g} Hz and " if s.high_pass else "")
+        + "locked to movement onset.",
+    ]

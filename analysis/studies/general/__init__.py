@@ -1,0 +1,1 @@
+"""The report that any task, import or marked recording gets with no code."""

@@ -1,0 +1,153 @@
+"""The paper's figures: field maps and trial images, histograms over averages, SD against mean."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from motorlab.analysis.report.style import COLOURS, FAINT, INK, MUTED, OURS, PAPER
+from motorlab.analysis.studies.pattern_rt.components import EARLY, LATE, STAGES, mapped_field
+from motorlab.analysis.studies.pattern_rt.latencies import Latencies
+from motorlab.analysis.studies.pattern_rt.separation import Separation, cut
+from motorlab.protocols.options.pattern_rt import Options
+
+PAPER_SD = {EARLY: (6.6, 13.4), LATE: (9.9, 38.8)}
+UNITS = {"grad": (1e13, "fT/cm"), "mag": (1e15, "fT"), "eeg": (1e6, "µV")}
+STAGE_COLOURS = {EARLY: OURS, LATE: COLOURS[2]}
+ACROSS, SMALL_TRIALS = 3, 120
+"""The gallery's components in a row, and its most trials in an image."""
+
+
+def _map(axes: Axes, separation: Separation, index: int) -> tuple[Any, str] | None:
+    if not separation.sensors.has_positions:
+        axes.set_axis_off()
+        return None
+    kind, values = mapped_field(separation.sensors, separation.fields[index])
+    scale, unit = UNITS[kind]
+    return separation.sensors.draw(axes, scale * values, signed=kind != "grad", kind=kind), unit
+
+
+def _image(axes: Axes, trials: np.ndarray, times: np.ndarray) -> Any:
+    top, half = np.percentile(np.abs(trials), 99) or 1.0, (times[1] - times[0]) / 2
+    extent = (times[0] - half, times[-1] + half, len(trials) + 0.5, 0.5)
+    image = axes.imshow(
+        trials, "RdBu_r", vmin=-top, vmax=top, extent=extent, aspect="auto", interpolation="nearest"
+    )
+    axes.axvline(0, color=INK, lw=0.8)
+    return image
+
+
+def draw_component(
+    figure: Figure, separation: Separation, index: int, single: pd.DataFrame, options: Options
+) -> None:
+    """Draw a field map, and the trials and their average round the stimulus and the response."""
+    layout = [["map", "stimulus", "response"], ["map", "stimulus mean", "response mean"]]
+    panels = figure.subplot_mosaic(layout, width_ratios=[1, 1.6, 1.6], height_ratios=[4, 1])  # type: ignore[arg-type]
+    if drawn := _map(panels["map"], separation, index):
+        label = f"Field of one SD ({drawn[1]})"
+        figure.colorbar(drawn[0], location="bottom", shrink=0.8, aspect=15, label=label)
+    steps = separation.steps(-options.before, options.after)
+    times = 1000 * steps / separation.rate
+    panels["response mean"].sharey(panels["stimulus mean"])
+    for event in ("stimulus", "response"):
+        axes, below = panels[event], panels[f"{event} mean"]
+        own = separation.trials.dropna(subset=event).reset_index()
+        if own.empty:
+            axes.set_axis_off()
+            below.set_axis_off()
+            continue
+        trials = cut(separation.sources[index], own[event].to_numpy(), steps)
+        figure.colorbar(_image(axes, trials, times), label="SD", aspect=25, pad=0.02)
+        rows = own.index.to_series().groupby(own["task"], sort=False)
+        axes.hlines(rows.min()[1:] + 0.5, times[0], times[-1], INK, lw=0.8)
+        axes.set(title=f"{event.capitalize()}-locked", xlim=times[[0, -1]], xticklabels=[])
+        if rows.ngroups > 1:
+            axes.set_yticks(rows.mean() + 1, rows.mean().index, rotation=90, va="center")
+        else:
+            axes.set_ylabel("Trial")
+        if event == "stimulus" and len(single):
+            latency = own["trial"].map(single.set_index("trial")["latency"])
+            axes.plot(latency, own.index + 1, ".", color="black", ms=1.5)
+        below.plot(times, trials.mean(axis=0), lw=1.1)
+        below.axvline(0, color=INK, lw=0.8)
+        below.set(xlim=times[[0, -1]], xlabel=f"Time from the {event} (ms)", ylabel="Mean")
+
+
+def draw_gallery(figure: Figure, separation: Separation, rows: Any, options: Options) -> None:
+    """Draw a small map and two small trial images for each row of the components' table."""
+    figure.set_layout_engine("none")  # with so many axes, it would take longer than the drawing
+    steps = separation.steps(-options.before, options.after)
+    width, height = 1 / ACROSS, 1 / -(-len(rows) // ACROSS)
+    for n, row in enumerate(rows.itertuples()):
+        left, bottom = n % ACROSS * width, 1 - (n // ACROSS + 1) * height
+        places = [
+            figure.add_axes((left + k * 0.32 * width, bottom, 0.3 * width, 0.8 * height))
+            for k in range(3)
+        ]
+        title = f"{row.component}: {row.kind}"
+        figure.text(left + 0.02 * width, bottom + 0.83 * height, title, size=8.5, weight="bold")
+        _map(places[0], separation, row.component - 1)
+        for axes, event in zip(places[1:], ("stimulus", "response"), strict=True):
+            axes.set_axis_off()
+            if len(events := separation.trials[event].dropna().to_numpy()):
+                shown = events[:: -(-len(events) // SMALL_TRIALS)]
+                _image(axes, cut(separation.sources[row.component - 1], shown, steps), steps)
+
+
+def draw_histograms(
+    figure: Figure, latencies: Latencies, rows: Any, times: np.ndarray, rate: float
+) -> None:
+    """Draw, for some rows of the table, the latencies over the average. `times` are in ms."""
+    components, tasks = list(rows["component"].unique()), list(rows["task"].unique())
+    grid = figure.subplots(len(components), len(tasks), sharex=True, sharey="row", squeeze=False)
+    end = min(times[-1], rows["window_end"].max() + 60)
+    edges = np.arange(0, times[-1] + 20, max(2000 / rate, end / 60))
+    single = latencies.single.groupby(["component", "task"])["latency"]
+    for row in rows.itertuples():
+        axes = grid[components.index(row.component), tasks.index(row.task)]
+        average = latencies.averages[row.Index]
+        counts = np.histogram(single.get_group((row.component, row.task)).dropna(), edges)[0]
+        axes.axvspan(row.window_start - row.window, row.window_start, fc=FAINT, alpha=0.25)
+        axes.axvspan(row.window_start, row.window_end, fc=FAINT, alpha=0.7)
+        heights = counts / max(counts.max(), 1) * average.max()
+        axes.stairs(heights, edges, fill=True, fc=STAGE_COLOURS[row.stage])
+        axes.plot(times, average, color=INK, lw=1)
+        axes.hlines(row.threshold, row.window_start - row.window, row.window_end, MUTED, ":", lw=1)
+        note = f"{row.detected} of {row.trials}"
+        axes.text(0.02, 0.03, note, transform=axes.transAxes, size=8, color=MUTED)
+        axes.set_xlim(-50, end)
+        grid[components.index(row.component), 0].set_ylabel(
+            f"{row.component}: {row.stage.split()[0]} (SD)"
+        )
+    for top, bottom, task in zip(grid[0], grid[-1], tasks, strict=True):
+        top.set_title(task)
+        bottom.set_xlabel("Time from the stimulus (ms)")
+
+
+def draw_variability(figure: Figure, table: pd.DataFrame, by: str) -> None:
+    """Draw SD against mean latency, with a line for each value of `by`, and against its mimics."""
+    main, *others = figure.subplots(1, 3, sharey=True, width_ratios=[2.4, 1, 1])
+    named = table[by].nunique() <= len(COLOURS)
+    for (name, own), colour in zip(table.groupby(by, sort=False), cycle(COLOURS)):
+        own = own.sort_values("mean")
+        errors = own.get("sd_se"), own.get("mean_se")
+        main.errorbar(own["mean"], own["sd"], *errors, color=colour, lw=1)
+        main.plot([], [], color=colour, label=name if named else None)
+        faces = [colour if stage == EARLY else "white" for stage in own["stage"]]
+        for axes, key in zip((main, *others), ("mean", "snr", "window"), strict=True):
+            axes.scatter(own[key], own["sd"], 28, faces, edgecolors=colour, zorder=3)
+    main.plot(table["mean"], table["sd_no_jitter"], "x", color=MUTED, ms=4, label="no jitter")
+    for stage, place, face in zip(STAGES, (0.015, 0.985), (INK, "white"), strict=True):
+        main.plot([], [], "o", color=INK, mfc=face, ms=5, label=stage.split()[0])
+        label = "paper: early, late" if stage == LATE else None
+        along = main.get_yaxis_transform()
+        main.plot([place] * 2, PAPER_SD[stage], color=PAPER, lw=3, transform=along, label=label)
+    main.set(xlabel="Mean latency (ms)", ylabel="SD of latency (ms)")
+    main.set_ylim(0, 1.08 * max(PAPER_SD[LATE][1], main.get_ylim()[1]))
+    others[0].locator_params(axis="x", nbins=3)
+    others[0].set_xlabel("Signal-to-noise ratio")
+    others[1].set_xlabel("Window length (ms)")
+    figure.legend(*main.get_legend_handles_labels(), loc="outside upper center", ncols=10)

@@ -1,0 +1,327 @@
+"""The neural report of pattern reaction time: how much visual latencies vary over trials."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.report import KeyFigure, Report, Section, counted
+from motorlab.analysis.studies.pattern_rt import figures
+from motorlab.analysis.studies.pattern_rt.components import (
+    CENTRAL,
+    EARLY,
+    KINDS,
+    LATE,
+    STAGES,
+    describe_components,
+)
+from motorlab.analysis.studies.pattern_rt.latencies import Latencies, measure_latencies
+from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation, separate
+from motorlab.analysis.studies.pattern_rt.variability import (
+    MEASURES,
+    against_no_jitter,
+    compare_stages,
+    verdict,
+)
+from motorlab.protocols.options.pattern_rt import Options
+
+PAPER_RATE = {False: "15–67%", True: "22–91%"}
+"""Without and with smoothing."""
+PAGE = 18
+"""Components in one figure of the gallery."""
+LATENCY_LABELS = {
+    "component": "Component", "stage": "Stage", "task": "Task", "window_start": "From (ms)",
+    "window_end": "To (ms)", "threshold": "Threshold (SD)", "false_detections": "False",
+    "rate": "Detected (%)", "rate_chance": "Chance (%)", "mean": "Mean (ms)", "mean_se": "SE",
+    "sd": "SD (ms)", "sd_se": "SE", "sd_no_jitter": "No jitter", "snr": "SNR",
+}  # fmt: skip
+COMPONENT_LABELS = {
+    "component": "Component", "kind": "Kind", "proposed": "Proposed", "region": "Field",
+    "latency": "Half way up (ms)", "snr": "SNR", "stimulus_t": "Stimulus |t|", "stimulus_p": "P",
+    "response_t": "Response |t|", "response_p": "P",
+}  # fmt: skip
+
+
+def add_neural(
+    report: Report, recording: Recording, behaviour: pd.DataFrame, options: Options
+) -> None:
+    """Add the components, their single-trial latencies, and the test of early against late."""
+    separation = separate(report, recording, behaviour, options) if len(behaviour) else None
+    if not separation:
+        text = (
+            f"The recording holds under {FEWEST_TRIALS} whole trials with a `stimulus_on` event, "
+            "too few to average. Only the behaviour was analysed."
+        )
+        report.banners.append(("No neural analysis", text))
+        return
+    # One stream each, so that overruling a component leaves the proposals as they were.
+    first, second = np.random.default_rng(0).spawn(2)
+    components = describe_components(separation, options, first)
+    for upward in (separation.sources, separation.fields, separation.unmixing):
+        upward *= components["sign"].to_numpy(upward.dtype)[:, None]
+    latencies = measure_latencies(report, separation, components, options, second)
+
+    behavioural, report.sections = report.sections, []
+    _add_results(report, separation, components)
+    _add_variability(report, components, latencies, options)
+    _add_rate_note(report, separation, options)
+    _add_latencies(report, separation, latencies, options)
+    _add_components(report, separation, components, latencies, options)
+    report.sections += behavioural
+    report.methods += _methods(separation, options)
+
+
+def _add_results(report: Report, separation: Separation, components: pd.DataFrame) -> None:
+    report.results["neural"] = {
+        "units": {"time": "ms", "rate": "%", "sampling_rate": "Hz", "lags": "samples"},
+        "sampling_rate": separation.rate,
+        "lags": separation.lags,
+        "sensors": len(separation.sensors.names),
+        "trials": len(separation.trials),
+        "components": {
+            kind: components["component"][components["kind"] == kind].tolist() for kind in KINDS
+        },
+        "test": None,
+    }
+    report.arrays |= separation.sensors.to_arrays()
+    report.arrays |= {"unmixing": separation.unmixing, "fields": separation.fields}
+
+
+def _add_variability(
+    report: Report, components: pd.DataFrame, latencies: Latencies, options: Options
+) -> None:
+    section, neural = report.section("Variability of latency"), report.results["neural"]
+    table = latencies.table.dropna(subset="sd")
+    if not (compared := compare_stages(latencies)):
+        early, late = (len(neural["components"][stage]) for stage in STAGES)
+        found = f"SOBI gave {early} early and {counted(late, 'late visual component')}"
+        why = ", but no task had enough detections in both" if early and late else ""
+        missed = _near_misses(components)
+        report.finding = f"{found}{why}, so the stages were not compared.{missed} {report.finding}"
+        section.warn(
+            f"{found}{why}. To compare them, look at the components below and name them, as in "
+            '--set early_components=3 --set "late_components=[5, 8]".'
+        )
+    else:
+        stages, null = compared
+        test: dict[str, Any] = stages.set_index("measure").loc["sd"].to_dict()
+        test |= against_no_jitter(test["late"] - test["early"], null)
+        neural |= {"test": test, "stages": stages}
+        report.arrays["difference_no_jitter"] = null
+        words = verdict(test, options.alpha)
+        report.finding = words[0].upper() + words[1:]
+        add_test(section, stages, test, bool(options.smoothing))
+    if len(table):
+        caption = (
+            "Each point is a component in a task, ± 1 SE; a line joins those of one task. Crosses "
+            "show what the same response gives with no jitter. The bars at the sides are the "
+            "paper's early and late ranges. Lower signal-to-noise and longer windows raise the SD."
+        )
+        with section.figure(caption, 3.6) as figure:
+            figures.draw_variability(figure, table, "task")
+    if compared:
+        caption = (
+            "Late against early. t takes each component in each task as one value; the paired t "
+            "takes each task's means. Tasks share their components, so both describe this person."
+        )
+        add_stage_table(section, stages, caption)
+
+
+def _near_misses(components: pd.DataFrame) -> str:
+    """Where none is proposed as visual, say how many posterior components follow the stimulus."""
+    proposed = components["proposed"]
+    count = int((proposed.eq("stimulus-locked") & components["y"].lt(-CENTRAL)).sum())
+    if not count or proposed.isin(STAGES).any():
+        return ""
+    return (
+        f" {counted(count, 'posterior component')} {'was' if count == 1 else 'were'} locked to "
+        "the stimulus, but did not meet the other criteria for a visual one."
+    )
+
+
+def add_test(section: Section, stages: pd.DataFrame, test: dict[str, Any], smoothed: bool) -> None:
+    """Add the headline figures of a comparison, each beside the paper's and its chance level."""
+    means = stages.set_index("measure")[["early", "late"]]
+    spreads = [
+        KeyFigure(
+            f"SD of latency, {stage}",
+            f"{test[stage]:.1f}",
+            "ms",
+            f"mean latency {means[stage]['mean']:.0f} ms",
+            paper="{}–{} ms".format(*figures.PAPER_SD[kind]),
+            chance=f"{means[stage]['sd_no_jitter']:.1f} ms with no jitter",
+        )
+        for stage, kind in (("early", EARLY), ("late", LATE))
+    ]
+    note = "" if np.isnan(test["t"]) else f"t = {test['t']:.2f}, P = {test['p']:.2g}"
+    chance = f"{test['difference_no_jitter']:z.1f} ms with no jitter, P = {test['p_no_jitter']:.2g}"
+    rates = means.loc["rate"]
+    section.key_figures(
+        *spreads,
+        KeyFigure(
+            "Late minus early",
+            f"{test['difference']:z.1f}",
+            "ms",
+            note,
+            "t = 3.565, P = 0.005",
+            chance,
+        ),
+        KeyFigure(
+            "Trials detected",
+            f"{np.mean(rates.to_numpy()):.0f}",
+            "%",
+            f"early {rates['early']:.0f}%, late {rates['late']:.0f}%",
+            PAPER_RATE[smoothed],
+            f"{np.mean(means.loc['rate_chance'].to_numpy()):.0f}%",
+        ),
+    )
+    section.text(
+        "A measured SD is not the brain's jitter alone. Noise moves a threshold crossing, and "
+        "moves it more on a gentle slope, so a slow response seems to vary even if it does not. "
+        "The chance level therefore adds each average response, at a fixed latency, to the "
+        "component's own noise at surrogate stimulus times, and detects it in the same way."
+    )
+
+
+def add_stage_table(section: Section, stages: pd.DataFrame, caption: str) -> None:
+    """Add the table of what was compared, and of what could mimic it."""
+    labels = {"label": "Measure", "early": "Early", "late": "Late", "t": "t", "df": "df", "p": "P"}
+    if "paired_t" in stages:
+        labels |= {"paired_t": "Paired t", "paired_p": "P"}
+    digits = {"early": 1, "late": 1, "t": 2, "df": 0, "paired_t": 2, "p": 4, "paired_p": 4}
+    shown = stages.assign(label=stages["measure"].map(MEASURES))
+    section.table("stages", shown, caption, labels, digits)
+
+
+def _add_rate_note(report: Report, separation: Separation, options: Options) -> None:
+    if separation.rate < 0.99 * options.rate:
+        report.sections[0].warn(
+            f"The recording is slower than {options.rate:g} Hz, so it was analysed at its own "
+            f"{separation.rate:g} Hz, up to {_top(separation, options):g} Hz, and the lags were "
+            f"scaled to that. Samples lie {1000 / separation.rate:.1f} ms apart; crossings are "
+            "interpolated between them."
+        )
+
+
+def _top(separation: Separation, options: Options) -> float:
+    return min(options.band[1], separation.rate / 2)
+
+
+def _add_latencies(
+    report: Report, separation: Separation, latencies: Latencies, options: Options
+) -> None:
+    table = latencies.table
+    if table.empty:
+        return
+    section = report.section("Single-trial latencies")
+    if weak := int((table["rate_p"] >= options.alpha).sum()):
+        section.warn(
+            f"In {weak} of these {len(table)} responses, no more trials were detected than at "
+            "surrogate times, so their latencies may be those of noise. Smoothing, as in "
+            "--set smoothing=8ms, gives more detections."
+        )
+    times = 1000 * separation.steps(-options.before, options.after) / separation.rate
+    caption = (
+        "Detected latencies, scaled to the height of the average (line). The darker band is the "
+        "detection window, the lighter one its control, and the dotted line the threshold."
+    )
+    for _, rows in table.groupby(pd.factorize(table["task"])[0] // 4):
+        with section.figure(caption, 0.7 + 1.3 * rows["component"].nunique()) as figure:
+            figures.draw_histograms(figure, latencies, rows, times, separation.rate)
+    digits = dict.fromkeys(LATENCY_LABELS, 1) | {"threshold": 2}
+    digits |= dict.fromkeys(("window_start", "window_end", "rate", "rate_chance"), 0)
+    section.table("latencies", table, "Each visual component in each task.", LATENCY_LABELS, digits)
+    labels = {key: key.capitalize() for key in ("component", "task", "trial")}
+    labels |= {"latency": "Latency (ms)", "rt": "RT (s)"}
+    digits = {"latency": 1, "rt": 3}
+    section.table("single_trials", latencies.single, "Every trial.", labels, digits)
+
+
+def _add_components(
+    report: Report,
+    separation: Separation,
+    components: pd.DataFrame,
+    latencies: Latencies,
+    options: Options,
+) -> None:
+    section = report.section("Components")
+    locked = int((components["stimulus_p"] < options.alpha).sum())
+    section.text(
+        f"Of {counted(len(components), 'component')}, {locked} were locked to the stimulus at P < "
+        f"{options.alpha:g}, corrected over components and times. The greatest |t| was "
+        f"{components['stimulus_t'].max():.1f}, against {components['stimulus_t_chance'][0]:.1f} "
+        "at surrogate times. The kinds are proposals by rule: check each against its pictures, and "
+        "overrule with the settings early_components and late_components."
+    )
+    if not separation.sensors.has_positions:
+        section.warn(
+            "The channels have no positions on the head, so there are no field maps, and no "
+            "component is proposed as visual or motor. For EEG, set recording.positions."
+        )
+    ordered = components.assign(
+        rank=components["kind"].map(KINDS.index).clip(upper=KINDS.index("stimulus-locked")),
+        strength=components[["stimulus_t", "response_t"]].max(axis=1),
+    ).sort_values(["rank", "strength"], ascending=[True, False])
+    large = ordered["kind"].isin(STAGES)
+    if not large.any():  # the nearest misses, to choose from
+        behind = ordered["kind"].eq("stimulus-locked") & ~ordered["y"].ge(-CENTRAL)
+        large = behind & (behind.cumsum() <= 3)
+    large |= ordered["kind"].isin(["motor", "blink", "heart"]) & ~ordered["kind"].duplicated()
+    rows: Any = ordered[large].sort_values(["rank", "latency"])
+    for row in rows.itertuples():
+        single = latencies.single[latencies.single["component"] == row.component]
+        chosen = "" if row.kind == row.proposed else f", by setting (proposed: {row.proposed})"
+        caption = f"Component {row.component}: {row.kind}{chosen}. Trials are not smoothed."
+        caption += " Dots mark the detections." * bool(len(single))
+        with section.figure(caption, 3.7 if row.kind in STAGES else 2.8) as figure:
+            figures.draw_component(figure, separation, row.component - 1, single, options)
+    rest = ordered[~large]
+    for start in range(0, min(options.gallery, len(rest)), PAGE):
+        page = rest[start : min(start + PAGE, options.gallery)]
+        caption = (
+            f"Further components ({start + 1} to {start + len(page)} of {len(rest)}; the setting "
+            f"gallery shows more): the field, and up to {figures.SMALL_TRIALS} evenly spaced "
+            "trials round the stimulus and round the response."
+        )
+        with section.figure(caption, 1.1 * -(-len(page) // figures.ACROSS)) as figure:
+            figures.draw_gallery(figure, separation, page, options)
+    digits = {"latency": 0, "snr": 2, "stimulus_t": 1, "response_t": 1}
+    table = components.loc[ordered.index].drop(columns="sign")
+    section.table("components", table, "Every component.", COMPONENT_LABELS, digits)
+
+
+def _methods(separation: Separation, options: Options) -> list[str]:
+    def ms(seconds: float) -> str:
+        return f"{1000 * seconds:.0f} ms"
+
+    lags, given = (
+        separation.lags / separation.rate,
+        (options.early_components, options.late_components),
+    )
+    chosen = [stage for stage, own in zip(STAGES, given, strict=True) if own is not None]
+    smoothed = f", after a Gaussian filter of SD {ms(options.smoothing)}" * bool(options.smoothing)
+    return [
+        f"{counted(len(separation.sensors.names), 'sensor')} were filtered from "
+        f"{options.band[0]:g} to {_top(separation, options):g} Hz without delay and taken at "
+        f"{separation.rate:g} Hz. SOBI, on all tasks together, with {counted(len(lags), 'lag')} "
+        f"from {ms(lags[0])} to {ms(lags[-1])}, gave "
+        f"{counted(len(separation.sources), 'component')}.",
+        "A component was locked to an event if its greatest |t| over trials exceeded that of all "
+        f"components in {options.surrogates} sets of surrogate times, at P < {options.alpha:g}. "
+        f"Stimulus-locked components with a signal-to-noise ratio of {options.least_snr:g} or more "
+        "and a focal occipital, parietal or temporal field were proposed as visual. Of the "
+        f"occipital ones that were half way up by {ms(options.early_limit)}, the clearest within "
+        f"{ms(options.stage_gap)} of the first was early. Those over {ms(options.stage_gap)} later "
+        f"than it, or with no early one after {ms(options.early_limit)}, were late."
+        + f" The {' and '.join(chosen)} components were instead chosen by the user."
+        * bool(chosen),
+        f"In each task{smoothed}, the detection window opened where the average first left the "
+        f"range of its first {ms(options.baseline)}, not before {ms(options.visual_range[0])}, on "
+        f"a departure that reached {options.least_peak:.0%} of the largest, and closed where it "
+        f"returned. The threshold was the lowest with at most {options.false_detections} false "
+        f"detections per {options.false_detections_per} trials in an equal window just before. "
+        "Latency was the first upward crossing.",
+        "SDs of latency were compared by Student's two-sided t test, and their difference, one-"
+        "sidedly, with that of each average response added without jitter at surrogate times.",
+    ]

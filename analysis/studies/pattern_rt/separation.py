@@ -1,0 +1,158 @@
+"""From a recording to SOBI's components, with each trial's place in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from motorlab import UserError
+from motorlab.analysis.methods.channels import BLOCK
+from motorlab.analysis.methods.downsampling import Downsampler
+from motorlab.analysis.methods.progress import progress
+from motorlab.analysis.methods.second_order import sobi
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.report import Report
+from motorlab.analysis.report.sensors import SensorMap
+from motorlab.protocols.options.pattern_rt import Options
+
+LEAST_RATE = 100.0
+FEWEST_TRIALS = 10
+MARGIN = 5.0
+"""Seconds that are read before a task's first stimulus and after its last."""
+MOST_MISSING = 0.1
+"""A channel that lacks a larger share of its samples is left out, and not the trials."""
+
+
+@dataclass
+class Separation:
+    """The components of all tasks, end to end.
+
+    Attributes
+    ----------
+    sources : (components, samples), each of unit variance
+    fields : (components, channels), what one SD of a component adds to each sensor, in SI units
+    trials : `trial`, `task`, `rt` (s), and the fractional samples `stimulus` and `response`
+    usable : (samples,), whether a whole trial can be cut round a sample
+    lags : SOBI's, in samples
+    """
+
+    sources: np.ndarray
+    unmixing: np.ndarray
+    fields: np.ndarray
+    sensors: SensorMap
+    rate: float
+    trials: pd.DataFrame
+    usable: np.ndarray
+    lags: np.ndarray
+
+    def steps(self, start: float, end: float) -> np.ndarray:
+        """Return the samples, counted from an event, between two times (s)."""
+        return np.arange(round(start * self.rate), round(end * self.rate) + 1)
+
+
+def cut(source: np.ndarray, events: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return one component round the sample nearest to each event: events × steps."""
+    return np.asarray(source[np.rint(events).astype(int)[..., None] + steps])
+
+
+def scaled_lags(options: Options, rate: float) -> np.ndarray:
+    """Return the same delays in samples at another rate. Those that fall together count once."""
+    lags = np.rint(np.array(options.lags) * rate / options.lag_rate)
+    return np.unique(np.maximum(lags, 1)).astype(int)
+
+
+def separate(
+    report: Report, recording: Recording, responses: pd.DataFrame, options: Options
+) -> Separation | None:
+    """Filter and unmix the recording. With too few trials in it, the result is None."""
+    recording.require_rate(LEAST_RATE, "timing single trials")
+    rate = min(options.rate, recording.sfreq)
+    sampler = Downsampler(recording.sfreq, rate, options.band[1], reject_below=options.band[0])
+    shown = recording.session.event_times("stimulus_on")
+    trials = responses[["trial", "task", "rt"]].assign(
+        stimulus=recording.event_times("stimulus_on"), response=shown + responses["rt"]
+    )
+    # An early press takes the patterns away, if they came at all.
+    trials = trials[responses["outcome"] != "early"]
+    stretches = _stretches(recording, trials, options)
+    names, starts = recording.names(), np.cumsum([0, *(sampler.length(len(s)) for s in stretches)])
+    signals = np.empty((len(names), starts[-1]), np.float32)
+    at = recording.sample_at(trials[["stimulus", "response"]])
+    places = np.full(at.shape, np.nan)
+    for stretch, start in zip(progress(stretches, "Filtering"), starts, strict=False):
+        _filter(recording, sampler, stretch, signals[:, start:])
+        inside = (at >= stretch.start) & (at < stretch.stop)
+        places[inside] = start + (at[inside] - stretch.start) * sampler.rate / recording.sfreq
+
+    live = np.array([np.isnan(row).sum() <= MOST_MISSING * len(row) for row in signals])
+    if not live.all():
+        dead = ", ".join(np.array(names)[~live])
+        report.leave_out("Channels", (~live).sum(), f"Often flat or NaN during the tasks: {dead}.")
+    lost = np.zeros(signals.shape[1], bool)
+    for row, channel in enumerate(np.flatnonzero(live)):  # moved up in place, to spare a copy
+        lost |= np.isnan(signals[channel])
+        signals[row] = signals[channel]
+    if not live.any():
+        raise UserError("Every channel is flat or NaN for much of the tasks. Check the recording.")
+    signals, names = signals[: live.sum()], np.array(names)[live].tolist()
+    signals[:, lost] = 0
+    # A control window can be as long as all that follows the stimulus.
+    usable = _usable(lost, starts, round(max(options.before, options.after) * sampler.rate) + 2)
+    known = np.isfinite(places)
+    known[known] = usable[np.minimum(np.rint(places[known]).astype(int), len(usable) - 1)]
+    trials[["stimulus", "response"]] = np.where(known, places, np.nan)
+    reason = "The recording does not hold the whole trial, so it has no neural measure."
+    report.leave_out("Trials", (~known[:, 0]).sum(), reason)
+    trials = trials.dropna(subset="stimulus").reset_index(drop=True)
+    if len(trials) < FEWEST_TRIALS:
+        return None
+
+    lags = scaled_lags(options, sampler.rate)
+    unmixing = sobi(signals, lags, options.components)
+    fields = _unmix(signals, unmixing)
+    sensors = SensorMap.from_info(recording.raw.info, names)
+    sources = signals[: len(unmixing)]
+    return Separation(sources, unmixing, fields, sensors, sampler.rate, trials, usable, lags)
+
+
+def _stretches(recording: Recording, trials: pd.DataFrame, options: Options) -> list[range]:
+    """Return the samples of each task in each run. Rests, where people move, are passed over."""
+    at = pd.Series(recording.sample_at(trials["stimulus"]), trials.index)
+    margin = (MARGIN + max(options.before, options.after)) * recording.sfreq
+    stretches: list[range] = []
+    for run in recording.runs:
+        spans = at[at.between(run.start, run.stop - 1)].groupby(trials["task"]).agg(["min", "max"])
+        for first, last in sorted(spans.to_numpy().tolist()):
+            start, stop = max(run.start, int(first - margin)), min(run.stop, int(last + margin))
+            if stretches and start < stretches[-1].stop:
+                earlier = stretches.pop()
+                start, stop = earlier.start, max(stop, earlier.stop)
+            stretches.append(range(start, stop))
+    return [stretch for stretch in stretches if len(stretch) > recording.sfreq]
+
+
+def _filter(recording: Recording, sampler: Downsampler, stretch: range, out: np.ndarray) -> None:
+    def read(start: int, stop: int) -> np.ndarray:
+        return recording.read(recording.names(), stretch.start + start, stretch.start + stop)
+
+    for first, block in sampler.blocks(read, len(stretch)):
+        out[:, first : first + block.shape[1]] = block
+
+
+def _usable(lost: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
+    usable = np.ones(len(lost), bool)
+    for edge in (*edges, *np.flatnonzero(np.diff(lost))):
+        usable[max(edge - reach, 0) : edge + reach + 1] = False
+    return np.asarray(usable & ~lost)
+
+
+def _unmix(signals: np.ndarray, unmixing: np.ndarray) -> np.ndarray:
+    """Write the components over the first rows of the signals, and return their fields."""
+    mean = signals.mean(axis=1, keepdims=True, dtype=float)
+    fields = np.zeros(unmixing.shape)
+    for start in range(0, signals.shape[1], BLOCK):
+        block = signals[:, start : start + BLOCK] - mean
+        sources = unmixing @ block
+        fields += sources @ block.T  # white components: their covariance is their field
+        signals[: len(unmixing), start : start + BLOCK] = sources
+    return np.asarray(fields / signals.shape[1])

@@ -1,0 +1,123 @@
+"""The figures of the pentagon's neural analysis."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from motorlab.analysis.methods.arima import Whiteness
+from motorlab.analysis.report.sensors import SensorMap
+from motorlab.analysis.report.style import COLOURS, FAINT, INK, MUTED, OURS, histogram
+from motorlab.analysis.studies.pentagon.census import R_EDGES, Census
+from motorlab.analysis.studies.pentagon.shifts import Links
+
+MOST_LINES = 1500
+NETWORKS = ("Feedforward", -1, "#c62828"), ("Feedback", 1, "#00795a")
+"""Red and green, as in the paper. No panel holds both."""
+
+
+def draw_networks(
+    figure: Figure, sensors: SensorMap, links: Links, passed: Mapping[str, np.ndarray]
+) -> None:
+    """Draw both networks for each named choice of pairs."""
+    ends = sensors.positions[np.column_stack(np.triu_indices(len(sensors.names), 1))]
+    size, side = np.abs(links.r[0]), np.sign(links.lag[0])
+    top = size.max() or 1.0
+    panels = iter(figure.subplots(1, 2 * len(passed)))
+    for test, chosen in passed.items():
+        for name, sign, colour in NETWORKS:
+            pairs, axes = np.flatnonzero(chosen & (side == sign)), next(panels)
+            drawn = pairs[np.argsort(size[pairs])][-MOST_LINES:]
+            colours = np.tile(to_rgba(colour), (len(drawn), 1))
+            colours[:, 3] = 0.1 + 0.8 * (size[drawn] / top) ** 2
+            sensors.draw_head(axes)
+            axes.add_collection(LineCollection(list(ends[drawn]), colors=colours, linewidths=0.5))
+            axes.set_title(f"{name}\n{test}: {len(pairs):,}")
+
+
+def _draw_against_chance(axes: Axes, at: np.ndarray, counts: np.ndarray, marker: str = "") -> None:
+    """Draw the shares of counts (shifts × steps): the real ones over the surrogates'."""
+    shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    if len(shares) > 1:
+        axes.fill_between(at, *np.percentile(shares[1:], [2.5, 97.5], axis=0), color=FAINT, lw=0)
+        axes.plot(at, shares[1:].mean(axis=0), color=MUTED, lw=1)
+    axes.plot(at, shares[0], color=OURS, marker=marker, markersize=4)
+    axes.set(ylabel="Peaks (%)", ylim=(0, 1.1 * shares.max() or 1))
+
+
+def draw_census(figure: Figure, census: Census, bin_time: float) -> None:
+    """Draw the distributions of the second stage's peaks and lags."""
+    left, right = figure.subplots(1, 2)
+    middles = (R_EDGES[1:] + R_EDGES[:-1]) / 2
+    reach = np.abs(middles[census.r[0] > 0]).max(initial=0.05)
+    _draw_against_chance(left, middles, census.r)
+    left.set(xlabel="Peak r of coupling with ln S", xlim=(-reach, reach))
+    lags = np.arange(census.lags.shape[1]) - census.lags.shape[1] // 2
+    _draw_against_chance(right, 1000 * bin_time * lags, census.lags, "o")
+    right.set_xlabel("← brain leads     Lag of the peak (ms)     brain follows →")
+
+
+def draw_balance(
+    figure: Figure, sensors: SensorMap, balance: np.ndarray, beyond: np.ndarray, links: np.ndarray
+) -> None:
+    """Draw each sensor's n − p on either side of zero, and that of its corrected links."""
+    *sides, last = figure.subplots(1, 3)
+    limits = 0.0, float(np.abs(balance).max() or 1)
+    for axes, (name, sign, _), label in zip(sides, NETWORKS, ("n − p", "p − n"), strict=True):
+        values = np.maximum(-sign * balance, 0)
+        image = sensors.draw(axes, values, False, beyond & (values > 0), limits)
+        figure.colorbar(image, location="bottom", label=label, shrink=0.7)
+        axes.set_title(f"Mostly {name.lower()}")
+    image = sensors.draw(last, links)
+    figure.colorbar(image, location="bottom", label="Feedforward less feedback", shrink=0.7)
+    last.set_title("Corrected links")
+
+
+def draw_curved(
+    figure: Figure, sensors: SensorMap, values: np.ndarray, ringed: np.ndarray, greatest: np.ndarray
+) -> None:
+    """Draw each sensor's greatest −ln P, and the greatest of all in each shift."""
+    left, right = figure.subplots(1, 2)
+    figure.colorbar(sensors.draw(left, values, False, ringed), label="−ln P", shrink=0.8)
+    histogram(right, greatest[1:], "Greatest −ln P of all pairs", "Surrogates")
+    right.axvline(greatest[0], color=INK, label="As drawn")
+    right.legend(loc="lower right", bbox_to_anchor=(1, 1))
+
+
+def draw_whiteness(
+    figure: Figure, before: Whiteness, after: Whiteness, sfreq: float, change: Whiteness
+) -> None:
+    """Draw the sensors' autocorrelations before and after prewhitening, and those of ln S after."""
+    first, second, third = figure.subplots(1, 3)
+    for axes, found, title in ((first, before, "Sensors"), (second, after, "Their residuals")):
+        acf = found.acf[np.isfinite(found.q)]
+        lags = 1000 / sfreq * np.arange(1, acf.shape[1] + 1)
+        low, middle, high = np.percentile(acf, [2.5, 50, 97.5], axis=0)
+        axes.fill_between(lags, low, high, color=OURS, alpha=0.25, lw=0)
+        axes.plot(lags, middle, color=OURS, lw=1.2)
+        axes.set(title=title, xlabel="Lag (ms)")
+    first.set(ylabel="Autocorrelation", ylim=(min(first.get_ylim()[0], 0), 1))
+    if np.isfinite(change.q[0]):
+        lags = np.arange(1, change.acf.shape[1] + 1)
+        third.bar(lags - 0.2, change.acf[0], 0.4, color=OURS, label="ACF")
+        third.bar(lags + 0.2, change.pacf(0), 0.4, color=COLOURS[1], label="Partial")
+        third.legend(ncols=2, loc="upper left")
+    third.set(title="Residuals of ln S", xlabel="Lag (bins)")
+    for axes, found in ((second, after), (third, change)):
+        for sign in (-1, 1):
+            axes.axhline(sign * found.bound, color=MUTED, ls=":", lw=1)
+        reach = 1.4 * np.abs(axes.get_ylim()).max()
+        axes.set_ylim(-reach, reach)
+
+
+def draw_first_lags(figure: Figure, lags: np.ndarray, chance: np.ndarray, sfreq: float) -> None:
+    """Draw how many of the first stage's peaks fell at each lag, beside white noise's."""
+    axes = figure.subplots()
+    at = 1000 / sfreq * (np.arange(len(lags)) - len(lags) // 2)
+    axes.plot(at, 100 * chance / chance.sum(), color=MUTED, lw=1, label="Independent white noise")
+    axes.plot(at, 100 * lags / max(lags.sum(), 1), ".-", color=OURS, lw=1, label="Sensors")
+    axes.set(xlabel="Lag of the peak (ms)", ylabel="Peaks (%)", ylim=(0, None))
+    axes.legend()

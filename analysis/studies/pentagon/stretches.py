@@ -1,0 +1,72 @@
+"""Cuts the drawings into stretches of recording, and gives each bin its behaviour."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from motorlab.analysis.methods.arima import least_samples, prewhiten
+from motorlab.analysis.recording.aligned import Recording, Run
+from motorlab.analysis.report import Report
+from motorlab.analysis.studies.pentagon.direction import Bins
+from motorlab.analysis.studies.pentagon.drawings import Drawing, Spell, bins_at
+from motorlab.protocols.options.pentagon import Options
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Whole bins of one trial, from sample `start` up to `stop`, with a model of their own.
+
+    Attributes
+    ----------
+    log_s : (bins,), ln S with the bins that have no S interpolated
+    change : (bins,), ln S prewhitened; NaN where there is no S, and in the first p + d bins
+    """
+
+    start: int
+    stop: int
+    bins: Bins
+    log_s: np.ndarray
+    change: np.ndarray
+
+
+def find_stretches(
+    report: Report, recording: Recording, drawings: list[Drawing], options: Options
+) -> list[Stretch]:
+    """Return the stretches that can be analysed, and note what cannot."""
+    size, lost = options.bin_size(recording.sfreq), sum(options.s_order[:2])
+    least = max(least_samples(options.s_order), -(-least_samples(options.order) // size))
+    stretches = []
+    for drawing in drawings:
+        covered = 0.0
+        for run in recording.runs:
+            edges = _edges(drawing.spell, run, size, options)
+            covered += (edges[-1] - edges[0]) * run.step
+            for start, stop in pairwise(edges):
+                times = recording.time_at(np.arange(start, stop))
+                bins = bins_at(recording.session, drawing.spell, times, size, options)
+                known = np.isfinite(bins.s)
+                if known.sum() < least:
+                    reason = f"In a stretch with under {least} moving bins, too few for the models."
+                    report.leave_out("Bins", known.sum(), reason)
+                    continue
+                log_s = bins.log_s(options.s_floor, fill=True)
+                change = np.where(known, prewhiten(log_s, options.s_order), np.nan)
+                change[:lost] = np.nan
+                stretches.append(Stretch(start, stop, bins, log_s, change))
+        missed = (drawing.spell.end - drawing.spell.onset - covered) * recording.sfreq // size
+        reason = f"The recording does not cover this part of trial {drawing.spell.trial}."
+        report.leave_out("Bins", max(int(missed), 0), reason)
+    reason = "They start a stretch: ln S has no residual there, so they are in no network."
+    report.leave_out("Bins", sum(np.isfinite(s.bins.s[:lost]).sum() for s in stretches), reason)
+    return stretches
+
+
+def _edges(spell: Spell, run: Run, size: int, options: Options) -> list[int]:
+    """Return the samples that divide a spell's part of a run into stretches of like length."""
+    first, last = (run.start + (time - run.time) / run.step for time in (spell.onset, spell.end))
+    # The samples before the first bin are those from which its first residual is predicted.
+    start = max(int(np.ceil(first)), run.start + sum(options.order[:2]))
+    count = max(min(int(last), run.stop) - start, 0) // size
+    pieces = int(np.ceil(count * size * run.step / options.longest_stretch))
+    return [start + size * int(n) for n in np.linspace(0, count, pieces + 1)]

@@ -1,0 +1,291 @@
+"""The sections of the report that show the maps, the plane and the loop."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from motorlab.analysis.report import KeyFigure, Report, number
+from motorlab.analysis.report.content import Section
+from motorlab.analysis.report.slices import draw_slices, slices_height
+from motorlab.analysis.report.style import INK, OURS
+from motorlab.analysis.studies.tracking import paper
+from motorlab.analysis.studies.tracking.conditions import NAMES
+from motorlab.analysis.studies.tracking.coupling import STRONG, Plane
+from motorlab.analysis.studies.tracking.loop import add_loop, add_tables, draw_plane
+from motorlab.analysis.studies.tracking.network import SENSORIMOTOR, Network
+from motorlab.analysis.studies.tracking.signals import Signals
+from motorlab.protocols.options.tracking import Options
+
+COUPLING = {
+    "rho": "Rho",
+    "rho_chance": "Chance",
+    "rho_p": "P",
+    "di": "DI",
+    "di_margin": "±",
+    "di_chance": "Uncoupled, up to",
+    "di_p": "P",
+}
+DIGITS = {"x": 0, "y": 0, "z": 0, "coherence": 3, "tested": 3, "chance": 3, "p": 3}
+
+
+def add_network(
+    report: Report, network: Network, signals: Signals, options: Options
+) -> dict[str, Any]:
+    """Add the sections, the NIfTI files and the group's arrays, and return the results."""
+    report.facts["Head model"] = network.head.kind
+    peaks = {"muscle": _add_muscle_map(report, network, signals, options)}
+    if network.plane:
+        _add_plane(report, network, network.plane, signals)
+    if "M1" in network.maps:
+        peaks["M1"] = _add_m1_map(report, network, options)
+    areas = {
+        name: network.coordinates(area.place) | {"origin": area.origin}
+        for name, area in network.areas.items()
+    }
+    if areas:
+        _add_loop(report, network, areas, signals, options)
+    moved = None if network.head.space == "MNI" else network.head.to_reported
+    for reference, found in network.maps.items():
+        name = signals.periphery if reference == "muscle" else "m1"
+        volumes = {f"coherence_{name}": found.coherence}
+        if reference == "M1":
+            volumes |= {"lagged_coherence_m1": found.tested, "leak_m1": found.leak}
+        for stem, values in volumes.items():
+            report.files[f"{stem}.nii.gz"] = partial(
+                network.grid.save, values=values, to_head=moved
+            )
+        report.arrays |= found.arrays(reference)
+    report.methods += _methods(network, signals, options)
+    return {
+        "head_model": network.head.kind,
+        "space": network.head.space,
+        "grid": network.grid.spacing,
+        "side": options.side,
+        "phase_band": network.band,
+        "peaks": peaks,
+        "areas": areas,
+        "held_out_di": network.plane
+        and dict(zip(("M1", "S1"), network.plane.held_out, strict=True)),
+        "coupling": [row for row in network.coupling if row["condition"] == options.map_condition],
+        "coupling_by_condition": [row for row in network.coupling if row["condition"] != "all"],
+    }
+
+
+def _axes_labels(network: Network) -> dict[str, str]:
+    return {axis: f"{network.head.space} {axis} (mm)" for axis in "xyz"}
+
+
+def _slices(
+    section: Section, network: Network, reference: str, whole: bool, caption: str, alpha: float
+) -> None:
+    found, peaks = network.maps[reference], network.peaks[reference]
+    places = {name: network.grid.places[voxel] for voxel, name in peaks if name}
+    if reference == "M1":
+        places = {"M1": network.areas["M1"].place} | places
+        places.pop(SENSORIMOTOR, None)
+    lagged = reference == "M1" and not whole
+    with section.figure(caption, slices_height(len(places))) as figure:
+        draw_slices(
+            figure,
+            network.grid,
+            found.coherence if whole else found.tested,
+            places,
+            "Lagged coherence" if lagged else "Coherence",
+            outline=None if whole else found.p <= alpha,
+            hatch=found.leak,
+            mni=network.head.space == "MNI",
+        )
+
+
+def _add_peaks(section: Section, network: Network, reference: str) -> list[dict[str, Any]]:
+    found = network.maps[reference]
+    rows = [
+        {"area": name or "other", **network.coordinates(network.grid.places[voxel])}
+        | {"coherence": found.coherence[voxel], "tested": found.tested[voxel]}
+        | {"chance": found.chance, "p": found.p[voxel]}
+        for voxel, name in network.peaks[reference]
+    ]
+    if not rows:
+        section.text(f"No peak stands above chance, which reaches {found.chance:.3f}.")
+        return rows
+    labels = {"area": "Area", **_axes_labels(network), "coherence": "Coherence"}
+    labels |= {"tested": "Lagged"} if reference == "M1" else {}
+    caption = (
+        "Peaks above chance, each named for the paper's area near it, with no look at anatomy. A "
+        "weak peak may be the side lobe of a strong one."
+    )
+    labels |= {"chance": "Chance", "p": "P, corrected"}
+    section.table(f"peaks_{reference.lower()}", pd.DataFrame(rows), caption, labels, DIGITS)
+    return rows
+
+
+def _add_muscle_map(
+    report: Report, network: Network, signals: Signals, options: Options
+) -> list[dict[str, Any]]:
+    section = report.section(f"Where the brain is coherent with {signals.reference_name}")
+    section.text(f"The head model is {network.head.description}.")
+    if network.head.space != "MNI":
+        section.warn(
+            "A sphere has no MNI coordinates. Places, and those in `regions`, are in MNE's head "
+            "frame; areas are named as if the head were average; and a group map leaves these out."
+        )
+    caption = (
+        "DICS coherence at {:g}-{:g} Hz, {}. The black line holds what is above chance, corrected "
+        "over the brain. The grey one is the template's brain."
+    ).format(
+        options.band[0], options.band[1], NAMES.get(options.map_condition, "all conditions").lower()
+    )
+    _slices(section, network, "muscle", False, caption, options.alpha)
+    rows = _add_peaks(section, network, "muscle")
+    if rows:
+        section.text(
+            "Expect less here than at the best sensor. The map is of the whole band, and the "
+            "sensor's peak of one frequency. A spatial filter also cancels part of any sources "
+            "that are coherent with each other, as a loop's are. Read the map for places, and its "
+            "values, like rho below, as underestimates."
+        )
+    if not network.plane:
+        section.warn(
+            f"No peak lies within {10 * options.search_radius:g} mm of the paper's M1 for the "
+            f"{options.side} hand, so there is no DI map. If the other hand moved, set `side`. To "
+            "go on from places of your own, set `regions`."
+        )
+    return rows
+
+
+def _add_plane(report: Report, network: Network, plane: Plane, signals: Signals) -> None:
+    section = report.section("M1 and S1")
+    points = dict(zip(("M1", "S1"), plane.extremes(), strict=True))
+    section.key_figures(
+        *(
+            KeyFigure(
+                f"DI from {signals.periphery} to {name}",
+                number(plane.di[point], 2),
+                note=f"{word}, weighted; {number(held, 2)} in data that did not choose the point",
+                paper=number(paper.COUPLING["muscle", name][1], 2),
+            )
+            for (name, point), word, held in zip(
+                points.items(), ("lowest", "highest"), plane.held_out, strict=True
+            )
+        )
+    )
+    if not plane.held_out[0] < 0 < plane.held_out[1]:
+        section.warn(
+            "In data that did not choose the points, DI is not negative at M1 and positive at S1. "
+            "They are then only the two ends of the map, and may be one source."
+        )
+    count = len(plane.offsets)
+    marks = {name: plane.offsets[list(divmod(point, count))] for name, point in points.items()}
+    caption = (
+        "A plane along the brain's surface, round the coherence peak, as in the paper's Figure 2. "
+        f"In blue the brain drives the {signals.periphery}, and in red it follows. In grey, rho is "
+        f"under {STRONG:.0%} of its greatest, and DI is not read. To choose M1 and S1, DI is "
+        "weighted by the strength of coupling."
+    )
+    with section.figure(caption, 3.4) as figure:
+        shown = {"DI": np.where(plane.read, plane.di, np.nan), "Rho": plane.rho}
+        for axes, (label, values) in zip(figure.subplots(1, 2), shown.items(), strict=True):
+            image = draw_plane(axes, plane.offsets, values, marks, label == "DI")
+            figure.colorbar(image, ax=axes, label=label)
+    ends = plane.places[list(points.values())]
+    report.arrays |= {"plane_places": plane.places, "plane_di": shown["DI"], "plane_ends": ends}
+    table = pd.DataFrame([network.coordinates(place) for place in plane.places])
+    table = table.assign(rho=plane.rho, di=plane.di, read=plane.read)
+    labels = _axes_labels(network) | {"rho": "Rho", "di": "DI", "read": "Read"}
+    section.table("plane", table, "The plane's points.", labels, DIGITS | {"rho": 3, "di": 2})
+
+
+def _add_m1_map(report: Report, network: Network, options: Options) -> list[dict[str, Any]]:
+    section = report.section("Where the brain is coherent with M1")
+    caption = (
+        "The paper's map. In the hatched zone M1 leaks: sensor noise alone would give a coherence "
+        f"over {options.leak:g}. Outside it too, any source that two filters share adds coherence."
+    )
+    _slices(section, network, "M1", True, caption, options.alpha)
+    caption = (
+        "Its lagged part, which leakage cannot produce, and from which peaks are taken. The black "
+        "line holds what is above chance. Coupling with no lag at all does not show here."
+    )
+    _slices(section, network, "M1", False, caption, options.alpha)
+    return _add_peaks(section, network, "M1")
+
+
+def _add_loop(
+    report: Report, network: Network, areas: dict[str, Any], signals: Signals, options: Options
+) -> None:
+    section = report.section("The loop")
+    rows = [
+        row | {"coupled": row["rho_p"] <= options.alpha}
+        for row in network.coupling
+        if row["condition"] == options.map_condition
+    ]
+    level = f"{1 - options.alpha:.0%}"
+    add_loop(section, rows, f"rho is above chance and DI's {level} interval leaves out zero")
+    section.text(
+        "Read directions with care. Of two signals, the one measured with more noise tends to look "
+        "driven, and deep areas are the noisiest. Two areas can also synchronise through leakage. "
+        "The places were chosen in these same data, which favours their P values."
+    )
+    note = f"± is its {level} interval. Chance is from shifts in time. P is not corrected."
+    add_tables(section, pd.DataFrame(rows), COUPLING, note)
+    table = pd.DataFrame(areas).T.rename_axis("area").reset_index().infer_objects()
+    table["paper"] = [number(paper.AREAS.get(name, np.nan)) for name in areas]
+    labels = {"area": "Area", **_axes_labels(network), "origin": "From", "paper": "Paper's (MNI)"}
+    caption = "The areas. MEG places a deep source less surely than one in the cortex."
+    section.table("areas", table, caption, labels, DIGITS)
+    caption = "Time courses at {:.1f}-{:.1f} Hz. A source's sign is arbitrary.".format(
+        *network.band
+    )
+    with section.figure(caption, 0.7 + 0.6 * len(network.courses)) as figure:
+        _draw_courses(figure, network, signals)
+
+
+def _draw_courses(figure: Figure, network: Network, signals: Signals) -> None:
+    panels = figure.subplots(len(network.courses), sharex=True)
+    for axes, (name, course) in zip(panels, network.courses.items(), strict=True):
+        scale, unit = {"muscle": (1e6, "µV"), "finger": (1, "cm/s")}.get(name, (1, "nA m"))
+        colour = INK if name == signals.periphery else OURS
+        axes.plot(np.arange(len(course)) / signals.rate, scale * course, color=colour, lw=1)
+        axes.set_ylabel(f"{name}\n({unit})", rotation=0, ha="right", va="center")
+    panels[-1].set_xlabel("Time (s)")
+
+
+def _methods(network: Network, signals: Signals, options: Options) -> list[str]:
+    part = "the real part of " if options.real_filter else ""
+    where = NAMES.get(options.map_condition, "all conditions pooled").lower()
+    sentences = [
+        f"The head model was {network.head.description}.",
+        f"DICS mapped coherence with {signals.reference_name} ({where}) on a "
+        f"{network.grid.spacing:g} mm grid, with two tangential dipoles at each voxel. Filters "
+        f"came from {part}the cross-spectra at {options.band[0]:g}-{options.band[1]:g} Hz, "
+        f"regularised by {100 * network.regularisation:g}% of the mean sensor power. The map was "
+        f"corrected by the maxima of {options.surrogates} maps with the reference shuffled.",
+    ]
+    if network.plane:
+        sentences.append(
+            "M1 and S1 were the lowest and highest weighted DI on a plane "
+            f"{10 * options.plane_width:g} mm wide, with points {10 * options.plane_grid:g} mm "
+            f"apart, round the coherence peak, among points with at least {STRONG:.0%} of its "
+            "greatest rho. The weight was the square of rho from a filter made within the band."
+        )
+    if network.areas:
+        alpha = f"{100 * options.plane_regularisation:g}%"
+        sentences.append(f"Time courses, and the plane's centre, were regularised by {alpha}.")
+    if options.regions:
+        sentences.append(f"Given by their coordinates were: {', '.join(options.regions)}.")
+    if "M1" in network.maps:
+        sentences.append(
+            "Coherence with M1 was mapped likewise. Its imaginary part was tested against maps "
+            "with a random half of the segments reversed in time."
+        )
+    if network.areas:
+        sentences.append(
+            "Time courses came from the time-domain filter of the broadband signals. Their Hilbert "
+            "phases at "
+            f"{network.band[0]:.1f}-{network.band[1]:.1f} Hz gave rho and DI, against "
+            f"{options.surrogates} circular shifts. DI's interval came from a jackknife over time."
+        )
+    return sentences

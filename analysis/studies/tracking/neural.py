@@ -1,0 +1,205 @@
+"""The neural report of finger tracking."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.recording.anatomy.head import NoHeadPosition
+from motorlab.analysis.report import Report, number
+from motorlab.analysis.report.style import FAINT
+from motorlab.analysis.studies.tracking.conditions import NAMES, Condition
+from motorlab.analysis.studies.tracking.muscles import add_muscles
+from motorlab.analysis.studies.tracking.network import (
+    FEWEST_SEGMENTS,
+    NAMED,
+    Network,
+    find_network,
+    participant_head,
+)
+from motorlab.analysis.studies.tracking.network_report import add_network
+from motorlab.analysis.studies.tracking.pulses import FEW_SEGMENTS
+from motorlab.analysis.studies.tracking.sensors import add_sensors
+from motorlab.analysis.studies.tracking.signals import Signals, read_signals
+from motorlab.protocols.options.tracking import Options
+
+FEWEST_SENSORS = 20
+"""For a spatial filter."""
+COMPARED = {
+    "condition": ("Condition", 0),
+    "segments": ("Segments", 0),
+    "coherence": ("Best sensor", 3),
+    "chance": ("Chance", 3),
+    "frequency": ("At (Hz)", 1),
+    "map_coherence": ("M1/S1 peak", 3),
+    "map_chance": ("Chance", 3),
+    "map_shift": ("Moved by (mm)", 0),
+}
+
+
+def add_neural(
+    report: Report, recording: Recording, behaviour: Sequence[Condition], options: Options
+) -> None:
+    """Add the muscles, the sensors and the sources, ahead of the behaviour."""
+    rng = np.random.default_rng(abs(recording.session.meta["seed"]))
+    signals = read_signals(report, recording, behaviour, options)
+    if signals.segments < FEW_SEGMENTS:
+        text = (
+            f"The recording holds {signals.segments} usable segments of movement, and coherence "
+            f"needs {FEW_SEGMENTS}."
+        )
+        report.banners.append(("No neural analysis", text))
+        report.finding = f"{text} {report.finding}"
+        return
+    earlier, report.sections = report.sections, []
+    results: dict[str, Any] = {"reference": signals.reference_name, "emg": [], "sources": None}
+    if signals.muscles:
+        results["emg"] = add_muscles(report, signals, behaviour, options, rng)
+    else:
+        text = (
+            "The finger's velocity stands in for the muscle, and there are no EMG spectra or "
+            "averages. The finger follows the muscle late, so its DI is not the paper's. If the "
+            "recording has an EMG, name it: --set \"recording.types={'NAME': emg}\"."
+        )
+        report.banners.append(("No EMG", text))
+    results["sensors"] = add_sensors(report, recording.raw.info, signals, options, rng)
+    frequency = _pulse_frequency(behaviour, results["emg"], options)
+    network = _find_network(recording, signals, frequency, options, rng)
+    if isinstance(network, str):
+        text = f"There are no source maps, DI map or loop: {network}."
+        report.banners.append(("Sensors only", text))
+        results["no_sources"] = network
+    else:
+        results["sources"] = add_network(report, network, signals, options)
+    _add_conditions(report, results["sensors"], None if isinstance(network, str) else network)
+    report.sections += earlier
+    report.results["neural"] = results
+    report.finding = _finding(results, signals, options)
+    report.paper += " Its coherence and coupling are of self-paced movement."
+
+
+def _pulse_frequency(
+    conditions: Sequence[Condition], emg: list[dict[str, Any]], options: Options
+) -> float:
+    """Return the mean peak of the velocity, or else of the EMG, or else the band's middle."""
+    velocity = [condition.peak.frequency for condition in conditions if condition.peak]
+    muscles = [row["peak"] for row in emg if math.isfinite(row["peak"])]
+    return float(np.mean(velocity or muscles or options.band))
+
+
+def _find_network(
+    recording: Recording,
+    signals: Signals,
+    frequency: float,
+    options: Options,
+    rng: np.random.Generator,
+) -> Network | str:
+    """Return the network, or else why it cannot be sought."""
+    if not (sensors := len(recording.names("mag", "grad"))):
+        return "they need MEG, and this recording has none"
+    if sensors < FEWEST_SENSORS:
+        return f"they need {FEWEST_SENSORS} MEG sensors, and {sensors} are usable"
+    if (count := signals.of(options.map_condition).segments) < FEWEST_SEGMENTS:
+        return (
+            f"they need {FEWEST_SEGMENTS} segments, and `map_condition` ({options.map_condition}) "
+            f"has {count}"
+        )
+    try:
+        head = participant_head(recording, options)
+    except NoHeadPosition as reason:
+        return str(reason)
+    return find_network(head, recording.raw.info, signals, frequency, options, rng)
+
+
+def _add_conditions(
+    report: Report, sensors: dict[str, dict[str, Any]], network: Network | None
+) -> None:
+    maps = {row["condition"]: row for row in network.conditions} if network else {}
+    rows = [
+        {"condition": name} | sensors[name] | maps.get(name, {})
+        for name in NAMES
+        if name in sensors
+    ]
+    if len(rows) < 2:
+        return
+    section = report.section("Conditions compared")
+    section.text(
+        "The paper found the same frequency, places and directions in all conditions, and the "
+        "strongest coupling in self-paced movement. One session describes such differences; a "
+        "group report tests them. Rho grows a little as data get shorter."
+    )
+    table = pd.DataFrame(rows)
+    labels = {name: label for name, (label, _) in COMPARED.items() if name in table}
+    digits = {name: places for name, (_, places) in COMPARED.items()}
+    caption = "Coherence with the reference, each condition analysed on its own."
+    section.table("coherence_conditions", table, caption, labels, digits)
+    if network and (coupling := [row for row in network.coupling if row["condition"] != "all"]):
+        table = pd.DataFrame(coupling)
+        table["pair"] = table["first"] + " to " + table["second"]
+        pairs = list(dict.fromkeys(table["pair"]))
+        caption = "Coupling at the same places, in each condition. Positive DI is first to second."
+        with section.figure(caption, 1.2 + 0.36 * len(pairs)) as figure:
+            left, right = figure.subplots(1, 2, sharey=True)
+            for step, (name, own) in enumerate(table.groupby("condition", sort=False)):
+                y = np.arange(len(pairs)) + 0.22 * (step - 1)
+                left.plot(own["rho"], y, "o", ms=4, label=NAMES[str(name)])
+                left.plot(own["rho_chance"], y, "k|", ms=4, label="" if step else "Chance")
+                right.errorbar(own["di"], y, xerr=own["di_margin"], fmt="o", ms=4, lw=0.8)
+            left.set_yticks(range(len(pairs)), pairs)
+            for line in np.arange(len(pairs) - 1) + 0.5:
+                for axes in (left, right):
+                    axes.axhline(line, color=FAINT, lw=0.5)
+            left.set(xlabel="Rho", xlim=(0, None), ylim=(len(pairs) - 0.4, -0.6))
+            right.set(xlabel="DI, with its interval", xlim=(-1, 1))
+            right.axvline(0, color="k", lw=0.5)
+            figure.legend(loc="outside upper right", ncols=4)
+        labels = {"condition": "Condition", "pair": "Pair", "rho": "Rho", "rho_p": "P", "di": "DI"}
+        digits = {"rho": 3, "rho_p": 3, "di": 2, "di_margin": 2}
+        caption = "The same, in figures."
+        section.table("coupling_conditions", table, caption, labels | {"di_margin": "±"}, digits)
+
+
+def _finding(results: dict[str, Any], signals: Signals, options: Options) -> str:
+    best, sources, whom = results["sensors"]["all"], results["sources"], signals.reference_name
+    sizes = f"{best['coherence']:.2g} at {best['channel']}, chance {best['chance']:.2g}"
+    if best["p"] <= options.alpha:
+        text = f"The brain was coherent with {whom} at {best['frequency']:.0f} Hz ({sizes})."
+    else:
+        text = f"No sensor was coherent with {whom} beyond chance (at most {sizes})."
+    if not sources:
+        return f"{text} Sources were not sought."
+    areas = sources["areas"]
+    if not areas:
+        return f"{text} None of the paper's areas stood out in the source map."
+    # A point that was chosen for its DI must show that sign in other data too.
+    held = sources["held_out_di"]
+    doubted = {
+        name
+        for name, sign in (("M1", -1), ("S1", 1))
+        if name in areas and areas[name]["origin"] != NAMED and sign * held[name] <= 0
+    }
+    if "M1" in areas:
+        place = number([float(areas["M1"][axis]) for axis in "xyz"], 0)
+        found = "was set" if areas["M1"]["origin"] == NAMED else "was placed"
+        text += f" M1 {found} at ({place}) mm in {sources['space']} coordinates."
+    if doubted:
+        text += " The DI map did not separate M1 from S1."
+    rows = {row["second"]: row for row in sources["coupling"] if row["first"] == signals.periphery}
+    ways = [
+        f"{name} {'followed' if rows[name]['di'] > 0 else 'drove'} the {signals.periphery} "
+        f"(DI {number(rows[name]['di'], 2)})"
+        for name in ("M1", "S1")
+        if name in rows and rows[name]["directed"] and name not in doubted
+    ]
+    if ways:
+        text += f" {', and '.join(ways)}."
+    if others := [
+        name
+        for name, area in areas.items()
+        if area["origin"].startswith("peak") and name not in ("M1", "S1")
+    ]:
+        text += f" Further peaks lay at or near: {', '.join(others)}."
+    return text

@@ -1,0 +1,1 @@
+"""What is simulated of hexagon pointing. Its participant is the general one who points."""

@@ -1,0 +1,1 @@
+"""What is simulated of finger tracking."""
