@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from motorlab.analysis.cleaning.cardiac import subtract_cardiac as subtract_cardiac
+    from motorlab.analysis.cohort import analyze as analyze
     from motorlab.analysis.methods.arima import prewhiten as prewhiten
     from motorlab.analysis.methods.clocks import align_clocks as align_clocks
     from motorlab.analysis.methods.hfa import high_frequency_activity as high_frequency_activity
@@ -24,11 +25,10 @@ if TYPE_CHECKING:
     from motorlab.analysis.methods.sampling import resample as resample
     from motorlab.analysis.methods.second_order import sobi as sobi
     from motorlab.analysis.methods.xcorr import binned_peak_xcorr as binned_peak_xcorr
-    from motorlab.analysis.pipeline import analyze as analyze
 
 _MODULES = {
     "align_clocks": "methods.clocks",
-    "analyze": "pipeline",
+    "analyze": "cohort",
     "ar1_regression": "methods.regression",
     "binned_peak_xcorr": "methods.xcorr",
     "cubica": "methods.ica",

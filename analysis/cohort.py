@@ -1,7 +1,8 @@
-"""Analyses many sessions: each on its own and in parallel, then each study's group."""
+"""`motorlab analyze`: each session on its own and in parallel, then each study's group."""
 
 import os
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -14,11 +15,16 @@ import psutil
 
 from motorlab import UserError
 from motorlab.analysis.methods.progress import progress
-from motorlab.analysis.pipeline import build_report, read_options, study_module
+from motorlab.analysis.pipeline import build_report, read_options
 from motorlab.analysis.report import cache, write_index, write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
-from motorlab.session.storage.sources import Source
+from motorlab.analysis.studies.own import Analysis, find_analysis, read_analysis
+from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.studies import lab_errors
+from motorlab.session.storage.folder import check_writable
+from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.sources import Source, bids_root, find_sources
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import recover
 
@@ -38,6 +44,58 @@ class _Job(NamedTuple):
     source: Source
     out: Path
     assignments: Sequence[str]
+    file: Path | None
+
+    def read(self) -> tuple[Session, BaseOptions, Analysis]:
+        session = Session(self.source.folder)
+        analysis = find_analysis(session, self.file)
+        return session, read_options(session, self.assignments, analysis), analysis
+
+
+def analyze(
+    sessions: Sequence[Path],
+    recording: Path | Sequence[Path] | None = None,
+    out: Path | None = None,
+    assignments: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    on_failure: Callable[[str], None] = warnings.warn,
+    analysis: Path | None = None,
+) -> Path:
+    """Write a session's report and return its path or, for a cohort, that of its index page.
+
+    Parameters
+    ----------
+    sessions : session folders, folders of them, or BIDS trees
+    recording : a neural recording's file, or its several files in order
+    out : by default `analysis`, inside the one path given or beside the first of several
+    assignments : `KEY=VALUE` changes to the protocol's `analysis` settings
+    jobs, scheduler : see `analyze_cohort`
+    on_failure : hears of each session of a cohort that could not be analysed
+    analysis : a lab's Python file, whose analysis is run too
+    """
+    paths = [Path(sessions)] if isinstance(sessions, str | Path) else list(map(Path, sessions))
+    recordings = [Path(recording)] if isinstance(recording, str | Path) else recording or ()
+    sources = find_sources(paths, recordings)
+    if analysis:
+        analysis = Path(analysis).resolve()
+        read_analysis(analysis)  # so that a mistake in it is told once
+    first = paths[0].resolve()
+    first = first.parent if first.name == RECORD else first
+    if [source.folder for source in sources] == [first]:
+        job = _Job(sources[0], Path(out or first / "analysis"), assignments, analysis)
+        session, options, code = job.read()
+        check_writable(job.out)
+        return write_report(build_report(session, options, job.source.recordings, code), job.out)
+
+    home = first if len(paths) == 1 else first.parent
+    root = bids_root(home)
+    out = Path(out or (root / "derivatives/motorlab" if root else home / "analysis"))
+    check_writable(out)
+    cohort = analyze_cohort(sources, out, assignments, jobs, scheduler, analysis)
+    for name, reason in cohort.failed.items():
+        on_failure(f"{name} was not analysed: {reason}")
+    return cohort.page
 
 
 def analyze_cohort(
@@ -46,6 +104,7 @@ def analyze_cohort(
     assignments: Sequence[str] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
+    analysis: Path | None = None,
 ) -> Cohort:
     """Write a report for each session and each group under `out`. One that fails stops no other.
 
@@ -57,7 +116,7 @@ def analyze_cohort(
         The address of a Dask scheduler whose workers see the same files, in place of this computer.
     """
     named = zip(sources, _names(sources), strict=True)
-    work = [_Job(source, out.resolve() / name, assignments) for source, name in named]
+    work = [_Job(source, out.resolve() / name, assignments, analysis) for source, name in named]
     keys = {job.out: _attempt(_fingerprint, job) for job in work}
     failed = {job.out.name: str(key) for job in work if isinstance(key := keys[job.out], UserError)}
     work = [job for job in work if job.out.name not in failed]
@@ -104,17 +163,16 @@ def _attempt(step: Callable[..., T], *arguments: Any) -> T | UserError:
 
 
 def _fingerprint(job: _Job) -> str:
-    session = Session(job.source.folder)
+    session, options, analysis = job.read()
     recover(session)  # first, since it rewrites the record of a crashed session
-    options = read_options(session, job.assignments)
-    return cache.fingerprint(session.folder, job.source.recordings, options.written())
+    written = options.written()
+    return cache.fingerprint(session.folder, job.source.recordings, written, analysis.source)
 
 
 def _analyse(job: _Job, key: str) -> None:
     cache.forget(job.out)
-    session = Session(job.source.folder)
-    options = read_options(session, job.assignments)
-    write_report(build_report(session, options, job.source.recordings), job.out)
+    session, options, analysis = job.read()
+    write_report(build_report(session, options, job.source.recordings, analysis), job.out)
     cache.remember(job.out, key)
 
 
@@ -168,8 +226,7 @@ def _group(task: str, done: list[_Job], failed: dict[str, str]) -> Path | None:
     chosen: dict[str, Member] = {}
     for member, _ in sorted(members, key=lambda pair: pair[0].merit):
         chosen[member.participant] = member
-    module = study_module(task, "group")
-    if len(chosen) < 2 or not module:
+    if len(chosen) < 2:
         return None
     group = [chosen[name] for name in sorted(chosen)]
     report = start_group_report(group)
@@ -180,7 +237,10 @@ def _group(task: str, done: list[_Job], failed: dict[str, str]) -> Path | None:
     )
     report.leave_out("Sessions", len(failed), "Could not be analysed; see the index page.")
     job = next(job for member, job in members if member is group[0])
-    options = read_options(Session(job.source.folder), job.assignments)
+    _, options, analysis = job.read()
+    if not (add_group := analysis.part("group")):
+        return None
     report.list_settings("Analysis", options)
-    module.add_group(report, group, options)
+    with lab_errors(analysis.file):
+        add_group(report, group, options)
     return write_report(report, job.out.parent / f"group-{task}")

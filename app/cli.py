@@ -11,7 +11,7 @@ from keyword import iskeyword
 from motorlab import UserError, __version__
 
 COMMANDS = {
-    "demo": "simulate, record and analyse all five studies, with no hardware",
+    "demo": "simulate, record and analyse the built-in studies, with no hardware",
     "init": "write a commented protocol and rig to start from",
     "check": "check a protocol or a rig, and print its resolved settings",
     "rig": "list, calibrate and test the hardware",

@@ -1,6 +1,7 @@
 """Keeps every released import path working after its module has moved."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -45,6 +46,23 @@ MODULES = {
     "simulation.reaching": "simulation.center_out.participant",
 }
 """Each old module's successor or, if it was split, its successors."""
+NAMES = {
+    "analysis.pipeline:analyze": "analysis.cohort",
+    "devices.robots:Axes": "devices.axes",
+    "protocols.options:options_of": "protocols.studies",
+}
+"""Where each name went that left a module which is still there."""
+
+
+def names(module: str) -> Callable[[str], Any]:
+    """Return the `__getattr__` by which a module still gives what `NAMES` says has left it."""
+
+    def find(name: str) -> Any:
+        if not (home := NAMES.get(f"{module.removeprefix('motorlab.')}:{name}")):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(f"motorlab.{home}"), name)
+
+    return find
 
 
 def successors(path: str) -> list[str]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from measure import best_time
 
-from motorlab.protocols.protocol import BUILT_IN
+from motorlab.protocols.studies import BUILT_IN
 
 
 def seconds(*arguments: str) -> float:

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
+from motorlab.devices.axes import Axes
 from motorlab.devices.base import DeviceError, Robot, Row
-from motorlab.devices.robots import Axes
 from motorlab.protocols import robots
 from motorlab.tasks import CENTRE, Point
 

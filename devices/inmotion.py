@@ -7,10 +7,10 @@ from contextlib import closing, suppress
 from typing import Any
 
 from motorlab.devices import inmotion_watchdog
+from motorlab.devices.axes import Axes
 from motorlab.devices.base import DeviceError, Robot, Row
 from motorlab.devices.inmotion_shm import Shm
 from motorlab.devices.lsl import lsl_clock
-from motorlab.devices.robots import Axes
 from motorlab.protocols import robots
 from motorlab.tasks import CENTRE, Point
 

@@ -162,7 +162,7 @@ def parse_document(text: str, name: str, folder: Path = Path()) -> Document:
     document = Document(name)
     data = _Parser(document, folder).parse(text)
     if data is not None and not isinstance(data, dict):
-        raise UserError(f"{name}, line 1: expected keys with values, such as 'extends: hexagon'.")
+        raise UserError(f"{name}, line 1: expected keys with values, such as 'extends: NAME'.")
     document.data = data or {}
     return document
 

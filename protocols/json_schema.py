@@ -8,10 +8,9 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from motorlab.protocols.options import options_of
-from motorlab.protocols.protocol import BUILT_IN, built_in_study
 from motorlab.protocols.rig import EXAMPLES, Rig
 from motorlab.protocols.schema import SESSION_EVENTS, ProtocolFile
+from motorlab.protocols.studies import BUILT_IN, built_in_study, options_of
 from motorlab.tasks.units import Model
 
 Schema = dict[str, Any]

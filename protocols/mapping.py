@@ -88,7 +88,7 @@ class Mapping(Model):
     )
     trials: Trials = setting({}, "How the data fall into trials.")
     finger_range: tuple[Place, Place] | None = setting(
-        None, "Tracking: where the finger is at the target's left and right ends."
+        None, "Where the finger is at a swinging target's left and right ends."
     )
     settings: Section = setting({}, "The task's settings, as in a protocol.")
     analysis: Section = setting({}, "Settings of `motorlab analyze`, as in a protocol.")

@@ -8,8 +8,9 @@ from random import Random
 from typing import Any
 
 from motorlab import UserError
-from motorlab.protocols.protocol import Protocol, describe_error
+from motorlab.protocols.protocol import Protocol
 from motorlab.protocols.schema import TRIAL_COLUMNS
+from motorlab.protocols.studies import describe_error
 from motorlab.tasks import Conditions, TaskSettings
 
 MAX_TRIALS = 20_000

@@ -1,13 +1,9 @@
 """Loads a protocol and checks it against its task."""
 
-import sys
-import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from motorlab import UserError
@@ -20,12 +16,11 @@ from motorlab.protocols.document import (
     parse_assignment,
     read_extending,
 )
-from motorlab.protocols.options import options_of
+from motorlab.protocols.options.recording import BaseOptions
 from motorlab.protocols.schema import SESSION_EVENTS, Block, ProtocolFile, Words
+from motorlab.protocols.studies import BUILT_IN, built_in_study, lab_errors, options_of, run_file
 from motorlab.tasks import Study, TaskSettings
 from motorlab.tasks.units import DEFAULT_DISTANCE, Model, suggest
-
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
 
 
 @dataclass(frozen=True)
@@ -40,7 +35,7 @@ class Protocol:
     settings: TaskSettings
     block_settings: list[TaskSettings]
     triggers: dict[str, int]
-    options: Model
+    options: BaseOptions
     document: Document
 
     @property
@@ -102,9 +97,10 @@ def check_protocol(
     _refuse_misplaced(document)
     file = document.validate(ProtocolFile, document.data)
     if "task" not in document.data:
-        raise document.error((), "names no task. Start it with a line such as 'extends: hexagon'.")
+        names = ", ".join(BUILT_IN)
+        raise document.error((), f"names no task. Start it with 'extends:' and one of {names}.")
     task, study, source = _find_task(file.task, document)
-    options = options_of(task)
+    options = options_of(task, study)
     for assignment in assignments:
         key = _full_key(assignment, study.settings, options)
         name = document.name
@@ -139,13 +135,11 @@ def check_protocol(
 def _try_functions(study: Study, block_settings: list[TaskSettings]) -> None:
     """Call what a task declares about itself, so that an error there names its line."""
     functions = study.layout, study.reach, study.tones, study.peak_force, study.trial_time
-    try:
+    with lab_errors(study.trial.__code__.co_filename):
         for settings in block_settings:
             for function in filter(None, functions):
                 if isinstance(result := function(settings), Iterator):
                     list(result)
-    except Exception as error:
-        raise UserError(describe_error(error, study.trial.__code__.co_filename)) from error
 
 
 def _refuse_misplaced(document: Document) -> None:
@@ -192,11 +186,6 @@ def _full_key(assignment: str, settings: type[Model], options: type[Model]) -> K
     raise UserError(f"--set {assignment}: unknown key; {suggest(key[0], known)}")
 
 
-def built_in_study(task: str) -> Study:
-    study: Study = import_module(f"motorlab.tasks.{task.replace('-', '_')}").STUDY
-    return study
-
-
 def _find_task(name: str, document: Document) -> tuple[str, Study, str | None]:
     if name in BUILT_IN:
         return name, built_in_study(name), None
@@ -210,26 +199,11 @@ def _find_task(name: str, document: Document) -> tuple[str, Study, str | None]:
         source = decode(path.read_bytes())
     except UnicodeDecodeError:
         raise document.error(("task",), f"'{name}' is not text. Save it as UTF-8") from None
-    module = ModuleType(f"_motorlab_task_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # pydantic and dataclasses look a class's module up
-    try:
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except Exception as error:
-        raise UserError(describe_error(error, str(path))) from error
+    module = run_file(path, source)
     study = getattr(module, "STUDY", None)
     if not isinstance(study, Study):
         raise document.error(("task",), f"'{name}' needs a line `STUDY = Study(...)`")
     return path.stem, study, source
-
-
-def describe_error(error: BaseException, file: str) -> str:
-    """Return an error in a task's code as one line, with the last line of `file` that ran."""
-    if isinstance(error, SyntaxError):
-        return f"{error.filename}, line {error.lineno}: {error.msg}"
-    stack = traceback.extract_tb(error.__traceback__)
-    frame = next((frame for frame in reversed(stack) if frame.filename == file), stack[-1])
-    return f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}"
 
 
 def _trigger_table(file: ProtocolFile, study: Study, document: Document) -> dict[str, int]:

@@ -13,8 +13,9 @@ from motorlab.protocols.json_schema import (
     rig_schema,
     schema_of,
 )
-from motorlab.protocols.protocol import BUILT_IN, load_protocol
+from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.schema import SESSION_EVENTS
+from motorlab.protocols.studies import BUILT_IN
 
 _OPENING = """# Settings
 

@@ -45,7 +45,7 @@ class Words(Model):
 
 
 class ProtocolFile(Model):
-    task: str = setting("hexagon", "A built-in task, or the path of a Python file with your own.")
+    task: str = setting("", "A built-in task, or the path of a Python file with your own.")
     settings: Section = setting({}, "The task's settings.")
     blocks: Annotated[list[Block], Field(min_length=1)] = setting(
         [{}], "Each block runs the task's whole design, with its own settings."

@@ -11,7 +11,8 @@ from PIL import ImageColor
 
 from motorlab.devices.messages import Halt, Rearm
 from motorlab.protocols.plan import Plan, PlannedTrial, as_stored
-from motorlab.protocols.protocol import Protocol, describe_error
+from motorlab.protocols.protocol import Protocol
+from motorlab.protocols.studies import describe_error
 from motorlab.session.loop import Loop, Order
 from motorlab.tasks import CENTRE, CursorSettings, Disc, Script, Task, TaskSettings, Text, View
 from motorlab.tasks.stage import Release

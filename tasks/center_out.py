@@ -222,4 +222,26 @@ STUDY = Study(
         / settings.cursor_gain
     ),
     peak_force=lambda settings: settings.peak_force,
+    options="motorlab.protocols.options.center_out:Options",
+    participant="motorlab.simulation.center_out.participant:participant",
+    recording="motorlab.simulation.center_out.recording:simulate",
+    behaviour="motorlab.analysis.studies.center_out.behaviour:add_behaviour",
+    neural="motorlab.analysis.studies.center_out.neural:add_neural",
+    group="motorlab.analysis.studies.center_out.group:add_group",
+    importer="motorlab.analysis.studies.center_out.importing:IMPORTER",
+    columns={
+        "delay": ("From the target to the go cue.", "s"),
+        "movement_time": ("From movement onset to the target's edge.", "s"),
+        "peak_speed": ("The hand's greatest speed over 40 ms.", "cm/s"),
+        "perturbed": ("1 if a perturbation was planned.", None),
+        "perturbation_size": (
+            "N for a push, N s/cm for a field, deg or cm for a visual one.",
+            None,
+        ),
+        "perturbation_direction": ("Of a push or a jump, counter-clockwise from the right.", "deg"),
+    },
+    demo=(
+        *("trials=48", "perturbation_rate=0.5", "instruction_time=300 ms"),
+        *("feedback_time=300 ms", "reward_time=300 ms"),
+    ),
 )

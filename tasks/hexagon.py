@@ -96,4 +96,20 @@ STUDY = Study(
     trial_time=lambda settings: 0.8 + settings.hold_time,
     layout=lambda settings: {"radius": [settings.target(vertex) for vertex in VERTICES]},
     reach=lambda settings: settings.radius / settings.cursor_gain,
+    options="motorlab.protocols.options.hexagon:Options",
+    recording="motorlab.simulation.hexagon.recording:simulate",
+    behaviour="motorlab.analysis.studies.hexagon.behaviour:add_behaviour",
+    neural="motorlab.analysis.studies.hexagon.neural:add_neural",
+    group="motorlab.analysis.studies.hexagon.group:add_group",
+    importer="motorlab.analysis.studies.hexagon.importing:IMPORTER",
+    columns={
+        "from_vertex": (
+            "Where the movement began: 1 to 6 counter-clockwise, or 0, the centre.",
+            None,
+        ),
+        "to_vertex": ("Its target, numbered as from_vertex.", None),
+        "time_to_hold": ("From the target's onset to the end of its hold.", "s"),
+    },
+    demo=("sets=1", "sequences=4", "rest=1 s"),
+    first=True,
 )

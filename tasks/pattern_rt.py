@@ -205,4 +205,16 @@ STUDY = Study(
     layout=layout,
     tones=lambda settings: [settings.tone(True), settings.tone(False)],
     buttons=SIDES,
+    options="motorlab.protocols.options.pattern_rt:Options",
+    participant="motorlab.simulation.pattern_rt.participant:participant",
+    recording="motorlab.simulation.pattern_rt.recording:simulate",
+    behaviour="motorlab.analysis.studies.pattern_rt.behaviour:add_behaviour",
+    neural="motorlab.analysis.studies.pattern_rt.neural:add_neural",
+    group="motorlab.analysis.studies.pattern_rt.group:add_group",
+    importer="motorlab.analysis.studies.pattern_rt.importing:IMPORTER",
+    columns={
+        "target_side": ("The side of the target pattern.", None),
+        "foreperiod": ("From the fixation spot to the patterns.", "s"),
+    },
+    demo=("trials=45", "interval=400 ms", "rest=1 s", "gallery=6"),
 )

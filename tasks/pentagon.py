@@ -75,4 +75,15 @@ STUDY = Study(
         "width": [settings.pentagon()],
         "fixation_diameter": [settings.spot()],
     },
+    options="motorlab.protocols.options.pentagon:Options",
+    participant="motorlab.simulation.pentagon.participant:participant",
+    recording="motorlab.simulation.pentagon.recording:simulate",
+    behaviour="motorlab.analysis.studies.pentagon.behaviour:add_behaviour",
+    neural="motorlab.analysis.studies.pentagon.neural:add_neural",
+    group="motorlab.analysis.studies.pentagon.group:add_group",
+    importer="motorlab.analysis.studies.pentagon.importing:IMPORTER",
+    columns={
+        "time_shown": ("How long the pentagon was shown.", "s"),
+    },
+    demo=(),
 )

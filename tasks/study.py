@@ -1,7 +1,8 @@
-"""What a task module declares: its settings, its design and its script."""
+"""The one description of a study: its task, and all that is made of the task's sessions."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from random import Random
 from typing import Annotated, Any
 
@@ -14,6 +15,8 @@ from motorlab.tasks.units import Model, Size, Time, setting, suggest
 
 Conditions = dict[str, Any]
 """What makes one trial differ from another. Each key becomes a column of `trials.tsv`."""
+Part = Any
+"""A thing itself or, so that running a task loads no analysis, its name as `module:name`."""
 
 
 def _colour(name: str) -> str:
@@ -52,7 +55,7 @@ def _nothing(settings: Any) -> Any:
 
 @dataclass(frozen=True)
 class Study:
-    """A task, as a module's `STUDY` gives it to motorlab. Each function takes the settings.
+    """A study, as a module's `STUDY` gives it to motorlab. Only the first three are required.
 
     Attributes
     ----------
@@ -83,6 +86,25 @@ class Study:
         The greatest constant force in N, or None where the settings call for no force at all.
     buttons
         The buttons that the participant needs.
+    options
+        The class of its `analysis` settings, which extends `BaseOptions`.
+    participant
+        `(protocol, rig, seed, **traits)` returns its simulated participant.
+    recording
+        `(session, rng, effect, **traits)` returns a simulated amplifier with a planted truth.
+    behaviour, neural
+        `(report, session, options)` and `(report, recording, measured, options)` fill a session's
+        report, each in place of the general one. `measured` is what `behaviour` returned.
+    group
+        `(report, members, options)` fills a group's report.
+    importer
+        The `Importer` that gives other software's data what the analysis reads.
+    columns
+        The meaning and unit of its own columns of the trials, for an export.
+    demo
+        The changes that shorten it for `motorlab demo`, which passes over a study with None.
+    first
+        Whether it is the one that is offered where the user names none.
     """
 
     settings: type[TaskSettings]
@@ -98,3 +120,18 @@ class Study:
     tones: Callable[[Any], Iterable[Tone]] = _nothing
     peak_force: Callable[[Any], float | None] = lambda settings: None
     buttons: tuple[str, ...] = ()
+    options: Part = None
+    participant: Part = None
+    recording: Part = None
+    behaviour: Part = None
+    neural: Part = None
+    group: Part = None
+    importer: Part = None
+    columns: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    demo: tuple[str, ...] | None = None
+    first: bool = False
+
+    def part(self, name: str) -> Any:
+        """Return one of the fields `options` to `importer`, loaded; None if it has none."""
+        value = getattr(self, name)
+        return resolve_name(value) if isinstance(value, str) else value

@@ -166,4 +166,12 @@ STUDY = Study(
         "amplitude": [settings.bar(settings.amplitude)],
         "target_height": [settings.caption(settings.left_text)],
     },
+    options="motorlab.protocols.options.tracking:Options",
+    participant="motorlab.simulation.tracking.participant:participant",
+    recording="motorlab.simulation.tracking.recording:simulate",
+    behaviour="motorlab.analysis.studies.tracking.behaviour:add_behaviour",
+    neural="motorlab.analysis.studies.tracking.neural:add_neural",
+    group="motorlab.analysis.studies.tracking.group:add_group",
+    importer="motorlab.analysis.studies.tracking.importing:IMPORTER",
+    demo=("periods=1", "rest=2 s", "surrogates=39"),
 )

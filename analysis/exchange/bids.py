@@ -142,7 +142,8 @@ def _record_changes(session: Session, options: BaseOptions) -> dict[str, Any]:
         analysis["recording"]["positions"] = None  # the tree has them
     if analysis != read_options(session).written():
         protocol = parse_document(session.meta["protocol_yaml"], "protocol.yaml").data
-        changes["protocol_yaml"] = dump(protocol | {"analysis": analysis})
+        own = protocol.get("analysis") or {}  # a lab's study may have further keys
+        changes["protocol_yaml"] = dump(protocol | {"analysis": own | analysis})
     if imported := session.meta.get("imported"):
         changes["imported"] = imported | {"files": [f | {"name": None} for f in imported["files"]]}
     return changes

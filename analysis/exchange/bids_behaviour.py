@@ -12,6 +12,7 @@ from motorlab import __version__
 from motorlab.analysis.exchange.bids_tree import plain_label, write_json
 from motorlab.analysis.recording.streamed import is_sampled, stream_runs
 from motorlab.protocols.document import parse_document
+from motorlab.protocols.studies import study_of
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import write_table
 
@@ -34,19 +35,7 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "outcome": ("How the trial ended.", None),
     "rt": ("Reaction time.", "s"),
     "correct": ("1 for a correct response, and 0 for a wrong one.", None),
-    "target_side": ("The side of the target pattern.", None),
-    "from_vertex": ("Where the movement began: 1 to 6 counter-clockwise, or 0, the centre.", None),
-    "to_vertex": ("Its target, numbered as from_vertex.", None),
-    "time_to_hold": ("From the target's onset to the end of its hold.", "s"),
-    "time_shown": ("How long the pentagon was shown.", "s"),
     "direction": ("Of the target, counter-clockwise from the right.", "deg"),
-    "delay": ("From the target to the go cue.", "s"),
-    "foreperiod": ("From the fixation spot to the patterns.", "s"),
-    "movement_time": ("From movement onset to the target's edge.", "s"),
-    "peak_speed": ("The hand's greatest speed over 40 ms.", "cm/s"),
-    "perturbed": ("1 if a perturbation was planned.", None),
-    "perturbation_size": ("N for a push, N s/cm for a field, deg or cm for a visual one.", None),
-    "perturbation_direction": ("Of a push or a jump, counter-clockwise from the right.", "deg"),
 }
 
 
@@ -85,7 +74,7 @@ class Visit:
 def write_events(visit: Visit, events: pd.DataFrame, path: Path, clock: str) -> None:
     """Write an events table and its sidecar. `clock` says what its second zero is."""
     write_table(events, path, "%.6f")
-    sidecar = _columns(events) | {"onset": {"Description": f"From {clock}.", "Units": "s"}}
+    sidecar = _columns(events, COLUMNS) | {"onset": {"Description": f"From {clock}.", "Units": "s"}}
     if not visit.session.meta.get("imported"):
         version = visit.session.meta.get("software", {}).get("motorlab", __version__)
         sidecar["StimulusPresentation"] = {"SoftwareName": "motorlab", "SoftwareVersion": version}
@@ -96,7 +85,9 @@ def write_behaviour(visit: Visit) -> None:
     # In BIDS, a table with these two columns would be one of events.
     trials = visit.session.trials.rename(columns={n: f"trial_{n}" for n in ("onset", "duration")})
     write_table(trials, visit.path("beh", "beh.tsv"))
-    write_json(visit.path("beh", "beh.json"), _columns(trials) | visit.about())
+    study = study_of(visit.session.meta)
+    known = COLUMNS | (study.columns if study else {})
+    write_json(visit.path("beh", "beh.json"), _columns(trials, known) | visit.about())
     events = visit.session.events.drop(columns=["visual", "event"])
     write_events(visit, events, visit.path("beh", "events.tsv"), "the session's start")
 
@@ -167,10 +158,10 @@ def _channel(name: str) -> tuple[str, str | None, str, str | None, str | None]:
     return name, None, "MISC", "hand", "N" if name.startswith("force_") else None
 
 
-def _columns(table: pd.DataFrame) -> dict[str, Any]:
+def _columns(table: pd.DataFrame, known: dict[str, tuple[str, str | None]]) -> dict[str, Any]:
     described = {}
     for name in table:
-        text, unit = COLUMNS.get(name, (f"The task's condition or outcome '{name}'.", None))
+        text, unit = known.get(name, (f"The task's condition or outcome '{name}'.", None))
         described[name] = {"Description": text} | ({"Units": unit} if unit else {})
     return described
 

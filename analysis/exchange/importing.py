@@ -16,17 +16,18 @@ import numpy as np
 from motorlab import UserError, __version__
 from motorlab.analysis.exchange import foreign
 from motorlab.analysis.exchange.foreign import Foreign
-from motorlab.analysis.exchange.studies import complete
-from motorlab.analysis.exchange.trials import STARTS, Trial, cut_trials
+from motorlab.analysis.exchange.trials import cut_trials
 from motorlab.analysis.recording.aligned import Run
 from motorlab.analysis.recording.files import main_files
 from motorlab.analysis.recording.known import describe_alignment
 from motorlab.analysis.recording.marks import breaks
 from motorlab.analysis.recording.reading import read_recording
+from motorlab.analysis.studies.importing import Imported, Importer, Trial
 from motorlab.protocols.document import Document, dump, read_extending
 from motorlab.protocols.mapping import Mapping, load_mapping
 from motorlab.protocols.options.recording import BaseOptions
-from motorlab.protocols.protocol import BUILT_IN, check_protocol
+from motorlab.protocols.protocol import Protocol, check_protocol
+from motorlab.protocols.studies import BUILT_IN, built_in_study, lab_errors
 from motorlab.session.storage import folder as folders
 from motorlab.session.storage.record import RECORD, Writer, add_channels, create_record, seal_record
 from motorlab.session.storage.sources import LINKS
@@ -35,7 +36,6 @@ from motorlab.session.storage.tables import write_derived_files
 from motorlab.tasks.units import suggest
 
 NO_TASK = "imported"
-VISUAL = {name for names in STARTS.values() for name in names} | {"target_jump"}
 CALENDAR = 1e6
 """Seconds. A clock that starts later than this, or before zero, is set back to zero."""
 
@@ -59,7 +59,13 @@ def import_session(
     """
     folders.check_participant(participant)
     keys, document = load_mapping(mapping, assignments)
-    task, protocol, settings, options = _protocol(keys, document)
+    protocol = _protocol(keys, document)
+    rules = (protocol.study.part("importer") or Importer()) if protocol else None
+    options = (
+        protocol.options
+        if protocol
+        else document.validate(BaseOptions, keys.analysis, ("analysis",))
+    )
     _check_files(keys, samples, events, recordings)
     data, files = Foreign(), main_files(recordings)
     if samples:
@@ -69,7 +75,7 @@ def import_session(
     if raw is not None and (keys.markers or not (samples or events)):
         if not samples and keys.samples.x:
             foreign.read_channels(data, raw, keys)
-        if keys.markers or task or data.samples.empty:
+        if keys.markers or protocol or data.samples.empty:
             foreign.read_markers(data, raw, keys, options.recording)
         step = 1 / raw.info["sfreq"]
         data.ends = data.ends or [(raw.n_times - 1) * step]
@@ -79,19 +85,18 @@ def import_session(
         foreign.read_events(data, events, keys)
     if not meta:
         _from_zero(data)
-    trials = cut_trials(data, keys, task)
-    if task:
-        meta["calibration"] = complete(task, trials, data, settings, keys)
-        given = ", ".join(keys.settings) or "none"
-        data.notes.append(
-            f"The task's settings are those of the protocol '{Path(keys.task or '').stem}', not "
-            f"measured ones. Changed for these data: {given}."
-        )
-        if task == "center-out":
-            protocol["settings"]["directions"] = [f"{d:g} deg" for d in settings["directions"]]
+    trials = cut_trials(data, keys, rules)
+    settings = protocol.settings.plain() if protocol else {}
+    written: dict[str, Any] = {"task": NO_TASK, "analysis": options.written()}
+    if protocol and rules:
+        imported = Imported(trials, data.samples, settings, keys, data.notes)
+        _complete(imported, protocol, rules)
+        written = {key: protocol.written()[key] for key in ("task", "settings", "analysis")}
+        written["settings"] |= imported.written
+        meta["calibration"] = imported.calibration
     tables = {"samples": samples, "events": events}
     meta |= _plan(trials, settings) | {
-        "task": task or NO_TASK,
+        "task": protocol.task if protocol else NO_TASK,
         "participant": participant,
         "seed": 0,
         "started": datetime.now(UTC).isoformat(),
@@ -99,8 +104,8 @@ def import_session(
         "simulated": False,
         "assumptions": data.notes,
         "software": {"motorlab": __version__},
-        "protocol_yaml": dump(protocol),
-        "task_source": None,
+        "protocol_yaml": dump(written),
+        "task_source": protocol.source if protocol else None,
         "settings": settings,
         "rig_yaml": "{}\n",
         "rig": {},
@@ -117,7 +122,7 @@ def import_session(
     folders.check_writable(out)
     folder = folders.new_folder(out, participant, meta["task"])
     try:
-        _write_record(folder / RECORD, meta, data, trials)
+        _write_record(folder / RECORD, meta, data, trials, _visual_events(rules))
         if files:
             links = "".join(f"{file.resolve()}\n" for file in files)
             (folder / LINKS).write_text(links, encoding="utf-8")
@@ -144,26 +149,52 @@ def _check_files(
         )
 
 
-def _protocol(
-    keys: Mapping, document: Document
-) -> tuple[str | None, dict[str, Any], dict[str, Any], BaseOptions]:
-    """Return the task, its protocol as written, its settings as numbers, and the options."""
+def _protocol(keys: Mapping, document: Document) -> Protocol | None:
+    """Return the protocol that the mapping names, if any, with the mapping's own settings."""
     if not keys.task:
-        options = document.validate(BaseOptions, keys.analysis, ("analysis",))
-        return None, {"task": NO_TASK, "analysis": options.written()}, {}, options
+        return None
     path = BUILT_IN.get(keys.task) or document.path(("task",), keys.task)
     if not path.is_file():
         problem = f"'{keys.task}' is no built-in task and no file; {suggest(keys.task, BUILT_IN)}"
         raise document.error(("task",), problem)
-    base = read_extending(path, BUILT_IN)
-    if base.data.get("task") not in BUILT_IN:
-        raise document.error(("task",), "is none of the five studies; leave `task` out")
+    base = (
+        Document(path.name, {"task": str(path)})
+        if path.suffix == ".py"
+        else read_extending(path, BUILT_IN)
+    )
     base.data.pop("blocks", None)  # the data have their own
     own = replace(document, data={"settings": keys.settings, "analysis": keys.analysis})
-    protocol = check_protocol(own.over(base))
-    written = {key: protocol.written()[key] for key in ("task", "settings", "analysis")}
-    assert isinstance(protocol.options, BaseOptions)
-    return protocol.task, written, protocol.settings.plain(), protocol.options
+    own.folders = {key: folder for key, folder in own.folders.items() if key != ("task",)}
+    return check_protocol(own.over(base))
+
+
+def _complete(data: Imported, protocol: Protocol, rules: Importer) -> None:
+    """Give the trials what the study's analysis reads, by that study's own rules."""
+    if rules.needs_hand and data.samples.empty:
+        raise UserError(
+            f"The task {protocol.task} needs the hand. Give a table of samples, or name the "
+            "recording's channels with --x and --y."
+        )
+    unmarked = [trial for trial in data.trials if not trial.events.keys() & set(rules.starts)]
+    for trial in unmarked if len(rules.starts) == 1 else ():
+        trial.ensure(rules.starts[0], trial.start)
+    with lab_errors(protocol.source and rules.complete.__code__.co_filename):
+        rules.complete(data)
+    if unmarked and rules.starts:
+        data.notes.append(
+            f"A trial's start stands for its event {' or '.join(rules.starts)} in "
+            f"{len(unmarked)} of {len(data.trials)} trials."
+        )
+    data.notes.append(
+        f"The task's settings are those of the protocol '{Path(data.mapping.task or '').stem}', "
+        f"not measured ones. Changed for these data: {', '.join(data.mapping.settings) or 'none'}."
+    )
+
+
+def _visual_events(own: Importer | None) -> set[str]:
+    """Return the names that any study gives to a change of the screen."""
+    every = [own, *(built_in_study(task).part("importer") for task in BUILT_IN)]
+    return {name for rules in every if rules for name in (*rules.starts, *rules.visual)}
 
 
 def _from_zero(data: Foreign) -> None:
@@ -194,7 +225,9 @@ def _plan(trials: list[Trial], settings: dict[str, Any]) -> dict[str, Any]:
     return {"blocks": blocks, "plan": plan}
 
 
-def _write_record(path: Path, meta: dict[str, Any], data: Foreign, trials: list[Trial]) -> None:
+def _write_record(
+    path: Path, meta: dict[str, Any], data: Foreign, trials: list[Trial], visual: set[str]
+) -> None:
     channels = list(data.samples.columns[3:])
     create_record(path, meta)
     add_channels(path, channels)
@@ -214,7 +247,7 @@ def _write_record(path: Path, meta: dict[str, Any], data: Foreign, trials: list[
             events += [(t, name, number, np.nan, "inferred") for name, t in trial.added.items()]
         events.sort(key=lambda event: event[0])
         for number, (time, name, attempt, code, detail) in enumerate(events, 1):
-            writer.add("events", (number, time, name, attempt, name in VISUAL, detail))
+            writer.add("events", (number, time, name, attempt, name in visual, detail))
             if code > 0:
                 writer.add("triggers", (time, number, int(code), "none"))
         for row in data.samples.itertuples(index=False, name=None):

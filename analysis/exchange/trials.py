@@ -1,6 +1,5 @@
 """Cuts imported data into trials, and notes each one's conditions."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,64 +8,19 @@ import pandas as pd
 from motorlab import UserError
 from motorlab.analysis.exchange.foreign import Foreign, centimetres, changes, is_missing, seconds
 from motorlab.analysis.exchange.table import Table, plain
+from motorlab.analysis.studies.importing import Importer, Trial
 from motorlab.protocols.mapping import Mapping
 from motorlab.tasks.units import suggest
 
-STARTS = {
-    "hexagon": ("target_on",),
-    "pentagon": ("pentagon_on",),
-    "tracking": ("feedback_on", "no_feedback_on", "self_paced_on"),
-    "pattern-rt": ("stimulus_on",),
-    "center-out": ("go",),
-}
-"""The event on which each task's analysis hangs a trial."""
-ENDS = {
-    "hexagon": ("target_held",),
-    "pentagon": ("pentagon_off",),
-    "tracking": ("period_off",),
-    "center-out": ("feedback_on",),
-}
-TIMES = ("rt", "movement_time", "delay", "foreperiod")
-NUMBERS = ("direction", "from_vertex", "to_vertex", "perturbation_size", "perturbation_direction")
-CHOICES: dict[str, dict[str, Any]] = {
-    "correct": dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "correct"], True)
-    | dict.fromkeys(["0", "0.0", "0,0", "false", "no", "wrong", "incorrect"], False),
-    "target_side": {"left": "left", "l": "left", "right": "right", "r": "right"},
-    "speed": {name: name for name in ("slow", "medium", "fast")},
-    "perturbation": {n: n for n in ("none", "force", "curl", "viscous", "rotation", "jump")},
-    "condition": {name: name for name in ("feedback", "no_feedback", "self_paced")},
-}
-WORDS = {
-    "pattern-rt": ("correct", "target_side"),
-    "center-out": ("speed", "perturbation"),
-    "tracking": ("condition",),
-}
-"""The conditions that a task's analysis reads, and that must be among `CHOICES`."""
+TIMES = ("rt", "movement_time")
+NUMBERS = ("direction",)
+"""Conditions that mean the same in every study."""
 
 
-@dataclass
-class Trial:
-    """`events` has the first time of each name, and `added` those that were not in the data."""
-
-    start: float
-    end: float
-    events: dict[str, float]
-    block: str = "main"
-    conditions: dict[str, Any] = field(default_factory=dict)
-    added: dict[str, float] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def ensure(self, name: str, time: float) -> float:
-        """Return the time of an event, which is added if the trial has none."""
-        if name not in self.events:
-            self.events[name] = self.added[name] = float(time)
-        return self.events[name]
-
-
-def cut_trials(data: Foreign, mapping: Mapping, task: str | None) -> list[Trial]:
+def cut_trials(data: Foreign, mapping: Mapping, rules: Importer | None) -> list[Trial]:
     """Return the trials. Each lasts to its end event, the next trial, or the end of its data."""
-    starts, events = _starts(data, mapping, task), data.events
-    closing = mapping.trials.end or ENDS.get(task or "", ())
+    starts, events = _starts(data, mapping, rules), data.events
+    closing = mapping.trials.end or (rules.ends if rules else ())
     for name in set(mapping.trials.end) - set(events["name"]):
         raise _no_event("trials.end", name, events)
     ends, trials = np.array([*data.ends, np.inf]), []
@@ -80,7 +34,7 @@ def cut_trials(data: Foreign, mapping: Mapping, task: str | None) -> list[Trial]
         own = (times[near] <= end) & (times[near] < following)
         first = dict(zip(names[near][own][::-1], times[near][own][::-1].tolist(), strict=True))
         trials.append(Trial(float(start), float(end), first))
-    _describe(trials, data, mapping, task)
+    _describe(trials, data, mapping, rules)
     return trials
 
 
@@ -96,20 +50,20 @@ def _holding(data: Foreign, columns: list[str], key: str) -> tuple[Table, pd.Ser
     raise UserError(f"trials.{key}: no table has the column {' with '.join(map(repr, columns))}.")
 
 
-def _starts(data: Foreign, mapping: Mapping, task: str | None) -> np.ndarray:
+def _starts(data: Foreign, mapping: Mapping, rules: Importer | None) -> np.ndarray:
     keys, events = mapping.trials, data.events
     if keys.by:
         table, times = _holding(data, list(keys.by), "by")
         return np.unique(times[changes(table.cells.loc[times.index, list(keys.by)])])
     for name in set(keys.start) - set(events["name"]):
         raise _no_event("trials.start", name, events)
-    names = keys.start or ("", *STARTS.get(task or "", ()))
+    names = keys.start or ("", *(rules.starts if rules else ()))
     if (chosen := events["name"].isin(names)).any():
         return np.unique(events["time"][chosen])
-    if task in ("hexagon", "pattern-rt", "center-out"):
+    if rules and rules.starts and not rules.continuous:
         known = ", ".join(map(str, events["name"].unique()[:20])) or "none"
         raise UserError(
-            f"No trial was found: one of {task} begins with the event '{names[1]}'. The data's "
+            f"No trial was found: one of this task begins with the event '{names[1]}'. The data's "
             f"events are: {known}. Say in the mapping which that is (names or markers), or name "
             "the column that counts trials (trials.by)."
         )
@@ -117,7 +71,7 @@ def _starts(data: Foreign, mapping: Mapping, task: str | None) -> np.ndarray:
     return np.array([min([*data.samples["time"][:1], *events["time"][:1]])])
 
 
-def _describe(trials: list[Trial], data: Foreign, mapping: Mapping, task: str | None) -> None:
+def _describe(trials: list[Trial], data: Foreign, mapping: Mapping, rules: Importer | None) -> None:
     """Take each condition from the first of the trial's rows in which it is filled in."""
     starts = [trial.start for trial in trials]
     wanted: dict[str | None, str] = {**mapping.trials.conditions}  # type: ignore[dict-item]
@@ -132,27 +86,26 @@ def _describe(trials: list[Trial], data: Foreign, mapping: Mapping, task: str | 
             for number, trial in enumerate(trials):
                 trial.block = block = named.get(number, block)
             continue
-        values = _values(name, table, column, list(owners.index), mapping, task)
+        values = _values(name, table, column, list(owners.index), mapping, rules)
         found = dict(zip(owners, values, strict=True))
         for number, trial in enumerate(trials):
             trial.conditions[name] = found.get(number)
 
 
 def _values(
-    name: str, table: Table, column: str, lines: list[int], mapping: Mapping, task: str | None
+    name: str, table: Table, column: str, lines: list[int], mapping: Mapping, rules: Importer | None
 ) -> list[Any]:
     cells = table.cells[column][lines]
-    if name in WORDS.get(task or "", ()):
-        choices = CHOICES[name]
+    if rules and (choices := rules.words.get(name)):
         for line, cell in cells.items():
             if plain(cell) not in choices and not is_missing(cell):
                 raise table.error(line, column, f"is no {name}; write {', '.join(choices)}")
         return [choices.get(plain(cell)) for cell in cells]
     if name in ("target_x", "target_y"):
         numbers = centimetres(table.numbers(column), name[-1], mapping)
-    elif name in TIMES and task:
+    elif rules and name in (*TIMES, *rules.times):
         numbers = seconds(table, column, mapping.events.time_unit or mapping.time_unit)
-    elif name in NUMBERS and task:
+    elif rules and name in (*NUMBERS, *rules.numbers):
         numbers = table.numbers(column)
     else:
         return list(cells)

@@ -15,7 +15,9 @@ from motorlab.session.storage.record import RECORD
 KEY = "inputs.sha256"
 
 
-def fingerprint(folder: Path, recordings: Sequence[Path], settings: dict[str, Any]) -> str:
+def fingerprint(
+    folder: Path, recordings: Sequence[Path], settings: dict[str, Any], own_code: str = ""
+) -> str:
     """Return a digest of all that a report depends on. Large files count by size and date."""
     paths = [folder / RECORD, folder / f"{RECORD}-wal", *(folder / RECORDING).rglob("*")]
     for recording in recordings:
@@ -27,7 +29,7 @@ def fingerprint(folder: Path, recordings: Sequence[Path], settings: dict[str, An
         paths += recording.rglob("*") if recording.is_dir() else ()
     paths += map(Path, _texts(settings))
     stamps = [(str(path.resolve()), stamp) for path in paths if (stamp := _stamp(path))]
-    described = [sorted(stamps), list(map(str, recordings)), settings, _code()]
+    described = [sorted(stamps), list(map(str, recordings)), settings, _code(), own_code]
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 

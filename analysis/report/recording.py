@@ -157,10 +157,11 @@ def _add_channels(
         )
     table = pd.DataFrame({"channel": raw.ch_names, "type": raw.get_channel_types()})
     table["status"] = [status.get(name, "Good") for name in raw.ch_names]
-    kinds = table.groupby("type", sort=False)["channel"].agg(["size", _abridged]).reset_index()
+    by_type = table.groupby("type", sort=False)["channel"]
+    kinds = [(kind, len(names), _abridged(names)) for kind, names in by_type]
     section.table(
         "channel_types",
-        kinds.set_axis(["type", "count", "channels"], axis=1),
+        pd.DataFrame(kinds, columns=["type", "count", "channels"]),
         "Channel types, from the file or inferred from the names. Overrule them with "
         "--set \"recording.types={'NAME*': TYPE}\".",
     )
@@ -169,7 +170,7 @@ def _add_channels(
 
 def _abridged(names: pd.Series) -> str:
     """Return `A1 … A10, B1 … B10`."""
-    groups = names.groupby(names.str.replace(r"\d+$", "", regex=True), sort=False).agg(list)
+    groups = names.groupby(names.str.replace(r"\d+$", "", regex=True), sort=False).apply(list)
     return ", ".join(f"{g[0]} … {g[-1]}" if len(g) > 3 else ", ".join(g) for g in groups)
 
 

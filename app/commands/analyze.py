@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_recording(parser)
     add("--out", type=Path, metavar="DIR", help="default: SESSION/analysis")
     add_set(parser)
+    add("--analysis", type=Path, metavar="FILE.py", help="run a lab's own analysis too")
     add("--jobs", type=int, metavar="N", help="sessions at a time; default: by cores and memory")
     add("--scheduler", metavar="ADDRESS", help="analyse a cohort on this Dask cluster")
 
@@ -24,15 +25,18 @@ def main(
     recordings: Sequence[Path],
     out: Path | None,
     assignments: Sequence[str],
+    analysis: Path | None,
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
-    from motorlab.analysis.pipeline import analyze
+    from motorlab.analysis.cohort import analyze
 
     if jobs is not None and jobs < 1:
         raise UserError(f"--jobs {jobs}: give 1 or more.")
     failures: list[str] = []
-    page = analyze(sessions, recordings, out, assignments, jobs, scheduler, failures.append)
+    page = analyze(
+        sessions, recordings, out, assignments, jobs, scheduler, failures.append, analysis
+    )
     for failure in failures:
         print(f"motorlab: {failure}", file=sys.stderr)
     print(page.resolve())

@@ -12,10 +12,11 @@ from motorlab.commands import add_set
 from motorlab.protocols.document import dump, read_extending
 from motorlab.protocols.fit import check_fit, check_layout, nominal_size
 from motorlab.protocols.plan import Plan, make_plan
-from motorlab.protocols.protocol import BUILT_IN, Protocol, load_protocol
+from motorlab.protocols.protocol import Protocol, load_protocol
 from motorlab.protocols.rig import EXAMPLES, Rig, load_rig
 from motorlab.protocols.robots import InMotion
 from motorlab.protocols.schema import ProtocolFile
+from motorlab.protocols.studies import BUILT_IN
 from motorlab.tasks.units import Quantity, suggest
 
 

@@ -4,15 +4,16 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from motorlab import UserError
-from motorlab.protocols.protocol import BUILT_IN, load_protocol
+from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.starter import PROTOCOL, RIG, starter_files
+from motorlab.protocols.studies import BUILT_IN, first_task
 from motorlab.tasks.units import suggest
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    names = ", ".join(BUILT_IN)
-    add("task", nargs="?", default="hexagon", metavar="TASK", help=f"{names}; default: hexagon")
+    names, first = ", ".join(BUILT_IN), first_task()
+    add("task", nargs="?", default=first, metavar="TASK", help=f"{names}; default: {first}")
     add("--out", type=Path, default=Path(), metavar="DIR", help="default: this folder")
 
 

@@ -52,7 +52,7 @@ def main(
         from motorlab.simulation.recording import simulate_recording
 
         print(f"Writing a simulated recording into {result.folder}", file=sys.stderr)
-        simulate_recording(Session(result.folder))
+        simulate_recording(Session(result.folder), study=loaded.study)
     return conclude(result)
 
 

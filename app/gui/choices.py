@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from motorlab import UserError
 from motorlab.protocols.rig import Rig
+from motorlab.protocols.studies import first_task
 from motorlab.session.storage.folder import check_participant
 from motorlab.tasks import Study
 
@@ -16,7 +17,7 @@ FILE = "choices.json"
 class Choices(NamedTuple):
     """With `resume`, a session's folder, only `rig` counts, and none means the session's own."""
 
-    protocol: str = "hexagon"
+    protocol: str = first_task()
     rig: str = ""
     participant: str = ""
     out: str = "sessions"

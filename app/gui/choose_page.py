@@ -11,8 +11,8 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLin
 from motorlab import UserError
 from motorlab.gui.choices import Choices, stored_sessions
 from motorlab.gui.widgets import Label, Table, button, column, row
-from motorlab.protocols.protocol import BUILT_IN
 from motorlab.protocols.rig import EXAMPLES
+from motorlab.protocols.studies import BUILT_IN
 
 NO_RIG = "Mouse and keyboard"
 

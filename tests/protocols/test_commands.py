@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from motorlab.protocols.protocol import BUILT_IN, load_protocol
+from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import EXAMPLES, Rig, load_rig
 from motorlab.protocols.starter import starter_protocol, starter_rig
+from motorlab.protocols.studies import BUILT_IN
 
 OFF = re.compile(r"^( *)#(?=\w|  )", re.MULTILINE)
 

@@ -8,9 +8,10 @@ import yaml
 from jsonschema import Draft7Validator
 
 from motorlab.protocols.json_schema import protocol_schema, rig_schema
-from motorlab.protocols.protocol import BUILT_IN, load_protocol
+from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import EXAMPLES, load_rig
 from motorlab.protocols.starter import starter_protocol, starter_rig
+from motorlab.protocols.studies import BUILT_IN
 
 
 def judge(schema):

@@ -8,7 +8,8 @@ import pytest
 
 from motorlab import UserError
 from motorlab.protocols.plan import block_order, latin_row, make_plan
-from motorlab.protocols.protocol import BUILT_IN, load_protocol
+from motorlab.protocols.protocol import load_protocol
+from motorlab.protocols.studies import BUILT_IN
 
 ONE = "extends: hexagon\nsettings: {sets: 1, sequences: 1}\n"  # a block of 32 trials
 

@@ -5,6 +5,7 @@ from matplotlib.collections import LineCollection
 
 from motorlab.analysis.report import Report, counted
 from motorlab.analysis.report.style import histogram
+from motorlab.analysis.studies.general.measures import durations
 from motorlab.session.storage.stored import Session, analysed_trials
 from motorlab.tasks.units import Model
 
@@ -20,10 +21,10 @@ def add_behaviour(report: Report, session: Session, options: Model) -> None:
     if trials.empty:
         report.finding = "No trial was finished outside practice, so there is nothing to show."
         return
-    durations = trials["end"] - trials["start"]
+    seconds, median = durations(trials)
     report.finding = (
         f"The participant finished {counted(len(trials), 'trial')}, "
-        f"in a median of {durations.median():.2f} s each."
+        f"in a median of {median:.2f} s each."
     )
     times, hand = session.samples["time"].to_numpy(), session.samples[["x", "y"]].to_numpy()
     spans = np.searchsorted(times, trials[["start", "end"]].to_numpy(float))
@@ -34,6 +35,6 @@ def add_behaviour(report: Report, session: Session, options: Model) -> None:
         left.add_collection(LineCollection(paths, linewidths=0.7, alpha=0.5))
         left.set(xlabel="Hand x (cm)", ylabel="Hand y (cm)")
         left.axis("equal")
-        histogram(right, durations, "Trial duration (s)", "Trials")
+        histogram(right, seconds, "Trial duration (s)", "Trials")
     # Not `trials`: with --out the session's folder, that would replace the session's own table.
     section.table("analysed_trials", trials.drop(columns="practice"), "Every finished trial.")

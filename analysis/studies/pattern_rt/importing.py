@@ -1,0 +1,34 @@
+"""Gives imported trials what the analysis of pattern reaction time reads."""
+
+from motorlab.analysis.studies.importing import YES_NO, Imported, Importer, words
+
+
+def complete(data: Imported) -> None:
+    trials, settings = data.trials, data.settings
+    for trial in trials:
+        shown, rt = trial.events["stimulus_on"], trial.conditions.get("rt")
+        if "response" in trial.events:
+            rt = trial.events["response"] - shown if rt is None else rt
+        elif rt is not None and rt > 0:
+            trial.end = max(trial.end, trial.ensure("response", shown + rt))
+        early = "early_press" in trial.events or (rt is not None and rt <= settings["min_rt"])
+        late = rt is None or rt > settings["max_rt"]
+        correct = None if early or late else trial.conditions.get("correct")
+        scored = {True: "correct", False: "wrong", None: "unscored"}[correct]
+        trial.conditions |= {
+            "outcome": "early" if early else "no_response" if late else scored,
+            "correct": correct,
+            "rt": None if early or late else rt,
+        }
+    data.notes.append(
+        f"A press counts as a response from {1000 * settings['min_rt']:g} ms to "
+        f"{settings['max_rt']:g} s after its stimulus."
+    )
+
+
+IMPORTER = Importer(
+    ("stimulus_on",),
+    complete=complete,
+    times=("foreperiod",),
+    words={"correct": YES_NO, "target_side": words("left", "right") | {"l": "left", "r": "right"}},
+)
