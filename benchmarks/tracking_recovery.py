@@ -20,11 +20,10 @@ from joblib import Parallel, delayed
 
 from motorlab.analysis.methods.coherence import coherence
 from motorlab.analysis.recording.opening import open_recording
-from motorlab.analysis.report import Report
 from motorlab.analysis.studies.tracking import paper
 from motorlab.analysis.studies.tracking.conditions import measure_conditions
-from motorlab.analysis.studies.tracking.group import wilcoxon_p
-from motorlab.analysis.studies.tracking.group_maps import add_group_map
+from motorlab.analysis.studies.tracking.group_maps import group_map
+from motorlab.analysis.studies.tracking.group_results import wilcoxon_p
 from motorlab.analysis.studies.tracking.network import find_network, participant_head
 from motorlab.analysis.studies.tracking.periods import find_periods
 from motorlab.analysis.studies.tracking.signals import read_signals
@@ -49,7 +48,7 @@ class Person:
 
 def analyse_person(folder: Path, seed: int, effect: float, alone: bool, options: Options) -> Person:
     """Give the session's finger a head, a brain and muscles of their own, and find the loop."""
-    session, report = load_session(folder), Report("")
+    session = load_session(folder)
     silent = {name: (place, 0.0) for name, (place, _) in AREAS.items() if alone and name != "M1"}
     with TemporaryDirectory() as scratch, patch.dict(AREAS, silent):
         path = simulate_recording(session, effect, seed, Path(scratch), sfreq=250.0)
@@ -57,7 +56,7 @@ def analyse_person(folder: Path, seed: int, effect: float, alone: bool, options:
         recording = open_recording(session, [path], options.recording).recording
         assert recording
         conditions = measure_conditions(find_periods(session, options)[0], options, seed)
-        signals = read_signals(report, recording, conditions, options)
+        signals = read_signals(recording, conditions, options)
     frequency = float(np.mean([each.peak.frequency for each in conditions if each.peak]))
     head, rng = participant_head(recording, options), np.random.default_rng(seed)
     network = find_network(head, recording.raw.info, signals, frequency, options, rng)
@@ -111,9 +110,9 @@ def main() -> None:
     print(summary.round(3).to_string())
     for reference in ("muscle", "M1"):
         own = [person for person in people if f"{reference}_excess" in person.arrays]
-        found = add_group_map(Report(""), own, reference, reference, options)
-        print(f"Group map of {reference}, {len(own)} people: {found['voxels']} voxels pass")
-        for peak in found["peaks"]:
+        found = group_map(own, reference, options)
+        print(f"Group map of {reference}, {len(own)} people: {found.passed.sum()} voxels pass")
+        for peak in found.peaks:
             place = np.array([peak[axis] for axis in "xyz"])
             error, name = min((np.linalg.norm(place - at), n) for n, (at, _) in AREAS.items())
             print(

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from motorlab.analysis.report import KeyFigure, Report, counted, number
@@ -12,13 +11,13 @@ from motorlab.analysis.studies.tracking.conditions import (
     NAMES,
     PAPER_PEAK,
     PAPER_PEAK_SD,
+    Behaviour,
     Condition,
-    measure_conditions,
+    measure_behaviour,
 )
 from motorlab.analysis.studies.tracking.figures import draw_averages, draw_excerpts, draw_spectra
-from motorlab.analysis.studies.tracking.periods import Period, find_periods, following
 from motorlab.protocols.options.tracking import Options
-from motorlab.session.storage.stored import Session, analysed_trials
+from motorlab.session.storage.stored import Session
 
 CITATION = (
     "Gross et al. (2002), The neural basis of intermittent motor control in humans. Its peak is "
@@ -37,43 +36,46 @@ Rows = dict[str, dict[str, Any]]
 
 def add_behaviour(report: Report, session: Session, options: Options) -> list[Condition]:
     """Add how the finger followed, and its velocity pulses, to a report, and return them."""
-    periods, left_out = find_periods(session, options)
-    conditions = measure_conditions(periods, options, session.meta["seed"])
-    rows = {condition.name: condition.row(options) for condition in conditions}
-    calibration = session.meta.get("calibration")
-    travel = math.dist(calibration["left"], calibration["right"]) if calibration else math.nan
+    behaviour = measure_behaviour(session, options)
+    _describe(report, behaviour, options)
+    return behaviour.conditions
 
+
+def _describe(report: Report, behaviour: Behaviour, options: Options) -> None:
+    conditions, rows, left_out = behaviour.conditions, behaviour.rows, behaviour.left_out
     report.title, report.paper = "Finger tracking", CITATION
-    report.methods += _methods(session, options)
+    report.methods += _methods(behaviour.blocks, options)
     for reason, count in Counter(left_out.values()).items():
         report.leave_out("Periods", count, reason)
     report.leave_out(
         f"Samples at {options.rate:g} Hz",
-        sum(np.isnan(period.position).sum() for period in periods),
+        behaviour.lost_samples,
         f"The finger was lost for over {1000 * options.max_gap:g} ms.",
     )
-    failed = (session.events["trial_type"] == "calibration_failed").sum()
+    failed = behaviour.failed_calibrations
     report.leave_out("Calibrations", failed, "The finger was not seen to move and hold still.")
     report.results["behaviour"] = {
         "conditions": rows,
-        "range": travel,
+        "range": behaviour.travel,
         "trials_left_out": left_out,
         "units": {"time": "s", "length": "cm", "velocity": "cm/s", "phase": "deg"},
         "paper": {"emg_peak": PAPER_PEAK, "emg_peak_sd": PAPER_PEAK_SD},
     }
     if not conditions:
         why = dict.fromkeys(left_out.values()) or [
-            "None was finished." if calibration else "The range was never calibrated."
+            "The range was never calibrated."
+            if math.isnan(behaviour.travel)
+            else "None was finished."
         ]
         report.finding = f"No period of tracking could be measured. {' '.join(why)}"
-        return conditions
-    report.facts["Finger's range"] = f"{travel:.1f} cm"
+        return
+    report.facts["Finger's range"] = f"{behaviour.travel:.1f} cm"
     report.finding = _finding(conditions, options)
     _add_following(report, conditions, rows)
     _add_spectra(report, conditions, rows, options)
     _add_averages(report, conditions, rows, options)
-    _add_periods(report, periods, options)
-    return conditions
+    labels = {"trial": "Trial", "condition": "Condition", "seconds": "Analysed (s)"} | FOLLOWING
+    report.section("Periods").table("periods", behaviour.periods, "Every period.", labels, DIGITS)
 
 
 def _band(options: Options) -> str:
@@ -191,23 +193,9 @@ def _add_averages(
     section.table("averages", table, "The averages in cm/s, at each lag in s.")
 
 
-def _add_periods(report: Report, periods: list[Period], options: Options) -> None:
-    table = pd.DataFrame(
-        {"trial": period.trial, "condition": period.condition, "onset": period.onset}
-        | {"seconds": np.isfinite(period.position).sum() / options.rate}
-        | following([period], options.min_fit)
-        for period in periods
-    )
-    labels = {"trial": "Trial", "condition": "Condition", "seconds": "Analysed (s)"} | FOLLOWING
-    report.section("Periods").table("periods", table, "Every period.", labels, DIGITS)
-
-
-def _methods(session: Session, options: Options) -> list[str]:
-    blocks = analysed_trials(session)["block"].unique()
-    used = [session.block_settings(int(block)) for block in blocks] or [session.settings]
-
+def _methods(blocks: list[dict[str, Any]], options: Options) -> list[str]:
     def task(key: str) -> str:
-        return " or ".join(dict.fromkeys(f"{block[key]:.4g}" for block in used))
+        return " or ".join(dict.fromkeys(f"{block[key]:.4g}" for block in blocks))
 
     way = "" if options.direction == "both" else f" during movement to the {options.direction}"
     return [

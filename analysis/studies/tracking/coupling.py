@@ -112,6 +112,7 @@ class Plane:
     read : (points,), where the coupling is strong enough for its direction to be read
     score : (points,), DI times the square of the sharp filter's rho. DI alone is level wherever one
         source prevails, so that noise would choose among those points.
+    extremes : the points that stand for M1 and S1: the lowest and highest `score`
     held_out : DI at the `extremes` of each half of the data, in the other half
     """
 
@@ -121,11 +122,8 @@ class Plane:
     di: np.ndarray
     read: np.ndarray
     score: np.ndarray
+    extremes: tuple[int, int]
     held_out: tuple[float, float]
-
-    def extremes(self) -> tuple[int, int]:
-        """Return the points that stand for M1 and S1: the lowest and highest `score`."""
-        return _extremes(self.score, self.read)
 
 
 def plane_axes(centre: np.ndarray) -> np.ndarray:
@@ -167,7 +165,8 @@ def scan_plane(courses: Courses, centre: np.ndarray, options: Options) -> Plane:
     read = rho >= STRONG * np.nanmax(rho, axis=1, keepdims=True)
     chosen = {n: list(_extremes(score[n], read[n])) for n in (1, 2)}
     low, high = np.mean([di[3 - n, points] for n, points in chosen.items()], axis=0)
-    return Plane(offsets, places, rho[0], di[0], read[0], score[0], (low, high))
+    extremes = _extremes(score[0], read[0])
+    return Plane(offsets, places, rho[0], di[0], read[0], score[0], extremes, (low, high))
 
 
 def _extremes(values: np.ndarray, read: np.ndarray) -> tuple[int, int]:

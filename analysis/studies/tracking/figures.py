@@ -10,7 +10,6 @@ from matplotlib.ticker import LogFormatter
 
 from motorlab.analysis.report.style import FAINT, INK, MUTED, OURS, PAPER
 from motorlab.analysis.studies.tracking.conditions import NAMES, PAPER_PEAK, Condition
-from motorlab.analysis.studies.tracking.pulses import without_peak
 from motorlab.protocols.options.tracking import Options
 
 SWINGS_SHOWN = 3
@@ -50,7 +49,7 @@ def draw_spectra(figure: Figure, conditions: Sequence[Condition], options: Optio
     for axes, condition in _panels(figure, conditions, "Frequency (Hz)", "Power ((cm/s)²/Hz)"):
         spectra, peak = condition.spectrum, condition.peak
         shown = spectra.between(2 / options.segment, options.band[1] + 2 * options.flank)
-        at, background = spectra.frequencies[shown], without_peak(spectra, spectra.power, options)
+        at, background = spectra.frequencies[shown], condition.background
         axes.axvspan(*options.band, color=FAINT, alpha=0.35, lw=0)
         axes.semilogy(at, spectra.power[shown], color=OURS, label="Finger", zorder=3)
         axes.semilogy(at, background[shown], color=MUTED, lw=1, ls=":", label="Background")
@@ -65,8 +64,7 @@ def draw_averages(figure: Figure, conditions: Sequence[Condition], options: Opti
     """Draw each locked average over the range of the same average of noise."""
     for axes, condition in _panels(figure, conditions, "From the maximum (ms)", "Velocity (cm/s)"):
         if average := condition.average:
-            lags, tail = 1000 * average.lags, options.alpha / 2
-            low, high = np.quantile(average.chance, [tail, 1 - tail], axis=0)
+            lags, (low, high) = 1000 * average.lags, average.limits
             label = f"Noise with no peak ({1 - options.alpha:.0%} of averages)"
             axes.plot(lags, average.mean, color=OURS, label="Finger")
             axes.fill_between(lags, low, high, color=MUTED, alpha=0.55, lw=0, label=label)

@@ -74,6 +74,37 @@ class Network:
         voxels = [voxel for voxel, own in self.peaks.get(reference, ()) if own == name]
         return self.grid.places[voxels[0]] if voxels else None
 
+    def peak_rows(self, reference: str) -> list[dict[str, Any]]:
+        found = self.maps[reference]
+        return [
+            {"area": name or "other", **self.coordinates(self.grid.places[voxel])}
+            | {"coherence": found.coherence[voxel], "tested": found.tested[voxel]}
+            | {"chance": found.chance, "p": found.p[voxel]}
+            for voxel, name in self.peaks[reference]
+        ]
+
+    def area_rows(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: self.coordinates(area.place) | {"origin": area.origin}
+            for name, area in self.areas.items()
+        }
+
+    def summary(self, options: Options) -> dict[str, Any]:
+        """Return what `results.json` holds of the sources."""
+        held_out = self.plane and dict(zip(("M1", "S1"), self.plane.held_out, strict=True))
+        return {
+            "head_model": self.head.kind,
+            "space": self.head.space,
+            "grid": self.grid.spacing,
+            "side": options.side,
+            "phase_band": self.band,
+            "peaks": {reference: self.peak_rows(reference) for reference in self.maps},
+            "areas": self.area_rows(),
+            "held_out_di": held_out,
+            "coupling": [row for row in self.coupling if row["condition"] == options.map_condition],
+            "coupling_by_condition": [row for row in self.coupling if row["condition"] != "all"],
+        }
+
 
 def participant_head(recording: Recording, options: Options) -> HeadModel:
     """Return the head model. A relative path is sought in the session's folder first."""
@@ -110,7 +141,7 @@ def find_network(
     if centre is not None:
         centre = sharp_peak(scanner, mapped, centre, options)
         network.plane = plane = scan_plane(courses, centre, options)
-        low, high = plane.extremes()
+        low, high = plane.extremes
         areas["M1"] = Area(plane.places[low], "lowest weighted DI of the plane")
         if high != low:
             areas["S1"] = Area(plane.places[high], "highest weighted DI of the plane")

@@ -1,7 +1,6 @@
 """The sections of the report that show the maps, the plane and the loop."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,22 +30,16 @@ COUPLING = {
 DIGITS = {"x": 0, "y": 0, "z": 0, "coherence": 3, "tested": 3, "chance": 3, "p": 3}
 
 
-def add_network(
-    report: Report, network: Network, signals: Signals, options: Options
-) -> dict[str, Any]:
-    """Add the sections, the NIfTI files and the group's arrays, and return the results."""
+def add_network(report: Report, network: Network, signals: Signals, options: Options) -> None:
+    """Add the sections, the NIfTI files and the group's arrays."""
     report.facts["Head model"] = network.head.kind
-    peaks = {"muscle": _add_muscle_map(report, network, signals, options)}
+    _add_muscle_map(report, network, signals, options)
     if network.plane:
         _add_plane(report, network, network.plane, signals)
     if "M1" in network.maps:
-        peaks["M1"] = _add_m1_map(report, network, options)
-    areas = {
-        name: network.coordinates(area.place) | {"origin": area.origin}
-        for name, area in network.areas.items()
-    }
-    if areas:
-        _add_loop(report, network, areas, signals, options)
+        _add_m1_map(report, network, options)
+    if network.areas:
+        _add_loop(report, network, signals, options)
     moved = None if network.head.space == "MNI" else network.head.to_reported
     for reference, found in network.maps.items():
         name = signals.periphery if reference == "muscle" else "m1"
@@ -59,19 +52,6 @@ def add_network(
             )
         report.arrays |= found.arrays(reference)
     report.methods += _methods(network, signals, options)
-    return {
-        "head_model": network.head.kind,
-        "space": network.head.space,
-        "grid": network.grid.spacing,
-        "side": options.side,
-        "phase_band": network.band,
-        "peaks": peaks,
-        "areas": areas,
-        "held_out_di": network.plane
-        and dict(zip(("M1", "S1"), network.plane.held_out, strict=True)),
-        "coupling": [row for row in network.coupling if row["condition"] == options.map_condition],
-        "coupling_by_condition": [row for row in network.coupling if row["condition"] != "all"],
-    }
 
 
 def _axes_labels(network: Network) -> dict[str, str]:
@@ -100,17 +80,11 @@ def _slices(
         )
 
 
-def _add_peaks(section: Section, network: Network, reference: str) -> list[dict[str, Any]]:
-    found = network.maps[reference]
-    rows = [
-        {"area": name or "other", **network.coordinates(network.grid.places[voxel])}
-        | {"coherence": found.coherence[voxel], "tested": found.tested[voxel]}
-        | {"chance": found.chance, "p": found.p[voxel]}
-        for voxel, name in network.peaks[reference]
-    ]
+def _add_peaks(section: Section, network: Network, reference: str) -> None:
+    found, rows = network.maps[reference], network.peak_rows(reference)
     if not rows:
         section.text(f"No peak stands above chance, which reaches {found.chance:.3f}.")
-        return rows
+        return
     labels = {"area": "Area", **_axes_labels(network), "coherence": "Coherence"}
     labels |= {"tested": "Lagged"} if reference == "M1" else {}
     caption = (
@@ -119,12 +93,9 @@ def _add_peaks(section: Section, network: Network, reference: str) -> list[dict[
     )
     labels |= {"chance": "Chance", "p": "P, corrected"}
     section.table(f"peaks_{reference.lower()}", pd.DataFrame(rows), caption, labels, DIGITS)
-    return rows
 
 
-def _add_muscle_map(
-    report: Report, network: Network, signals: Signals, options: Options
-) -> list[dict[str, Any]]:
+def _add_muscle_map(report: Report, network: Network, signals: Signals, options: Options) -> None:
     section = report.section(f"Where the brain is coherent with {signals.reference_name}")
     section.text(f"The head model is {network.head.description}.")
     if network.head.space != "MNI":
@@ -139,8 +110,8 @@ def _add_muscle_map(
         options.band[0], options.band[1], NAMES.get(options.map_condition, "all conditions").lower()
     )
     _slices(section, network, "muscle", False, caption, options.alpha)
-    rows = _add_peaks(section, network, "muscle")
-    if rows:
+    _add_peaks(section, network, "muscle")
+    if network.peaks["muscle"]:
         section.text(
             "Expect less here than at the best sensor. The map is of the whole band, and the "
             "sensor's peak of one frequency. A spatial filter also cancels part of any sources "
@@ -153,12 +124,11 @@ def _add_muscle_map(
             f"{options.side} hand, so there is no DI map. If the other hand moved, set `side`. To "
             "go on from places of your own, set `regions`."
         )
-    return rows
 
 
 def _add_plane(report: Report, network: Network, plane: Plane, signals: Signals) -> None:
     section = report.section("M1 and S1")
-    points = dict(zip(("M1", "S1"), plane.extremes(), strict=True))
+    points = dict(zip(("M1", "S1"), plane.extremes, strict=True))
     section.key_figures(
         *(
             KeyFigure(
@@ -198,7 +168,7 @@ def _add_plane(report: Report, network: Network, plane: Plane, signals: Signals)
     section.table("plane", table, "The plane's points.", labels, DIGITS | {"rho": 3, "di": 2})
 
 
-def _add_m1_map(report: Report, network: Network, options: Options) -> list[dict[str, Any]]:
+def _add_m1_map(report: Report, network: Network, options: Options) -> None:
     section = report.section("Where the brain is coherent with M1")
     caption = (
         "The paper's map. In the hatched zone M1 leaks: sensor noise alone would give a coherence "
@@ -210,12 +180,10 @@ def _add_m1_map(report: Report, network: Network, options: Options) -> list[dict
         "line holds what is above chance. Coupling with no lag at all does not show here."
     )
     _slices(section, network, "M1", False, caption, options.alpha)
-    return _add_peaks(section, network, "M1")
+    _add_peaks(section, network, "M1")
 
 
-def _add_loop(
-    report: Report, network: Network, areas: dict[str, Any], signals: Signals, options: Options
-) -> None:
+def _add_loop(report: Report, network: Network, signals: Signals, options: Options) -> None:
     section = report.section("The loop")
     rows = [
         row | {"coupled": row["rho_p"] <= options.alpha}
@@ -231,8 +199,8 @@ def _add_loop(
     )
     note = f"± is its {level} interval. Chance is from shifts in time. P is not corrected."
     add_tables(section, pd.DataFrame(rows), COUPLING, note)
-    table = pd.DataFrame(areas).T.rename_axis("area").reset_index().infer_objects()
-    table["paper"] = [number(paper.AREAS.get(name, np.nan)) for name in areas]
+    table = pd.DataFrame(network.area_rows()).T.rename_axis("area").reset_index().infer_objects()
+    table["paper"] = [number(paper.AREAS.get(name, np.nan)) for name in network.areas]
     labels = {"area": "Area", **_axes_labels(network), "origin": "From", "paper": "Paper's (MNI)"}
     caption = "The areas. MEG places a deep source less surely than one in the cortex."
     section.table("areas", table, caption, labels, DIGITS)

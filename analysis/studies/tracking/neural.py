@@ -1,6 +1,5 @@
 """The neural report of finger tracking."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,26 +7,19 @@ import numpy as np
 import pandas as pd
 
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.recording.anatomy.head import NoHeadPosition
 from motorlab.analysis.report import Report, number
+from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.report.style import FAINT
 from motorlab.analysis.studies.tracking.conditions import NAMES, Condition
-from motorlab.analysis.studies.tracking.muscles import add_muscles
-from motorlab.analysis.studies.tracking.network import (
-    FEWEST_SEGMENTS,
-    NAMED,
-    Network,
-    find_network,
-    participant_head,
-)
+from motorlab.analysis.studies.tracking.muscles_report import add_muscles
+from motorlab.analysis.studies.tracking.network import NAMED, Network
 from motorlab.analysis.studies.tracking.network_report import add_network
+from motorlab.analysis.studies.tracking.neural_results import Neural, measure_neural
 from motorlab.analysis.studies.tracking.pulses import FEW_SEGMENTS
-from motorlab.analysis.studies.tracking.sensors import add_sensors
+from motorlab.analysis.studies.tracking.sensors_report import add_sensors
 from motorlab.analysis.studies.tracking.signals import Signals, read_signals
 from motorlab.protocols.options.tracking import Options
 
-FEWEST_SENSORS = 20
-"""For a spatial filter."""
 COMPARED = {
     "condition": ("Condition", 0),
     "segments": ("Segments", 0),
@@ -44,9 +36,21 @@ def add_neural(
     report: Report, recording: Recording, behaviour: Sequence[Condition], options: Options
 ) -> None:
     """Add the muscles, the sensors and the sources, ahead of the behaviour."""
-    rng = np.random.default_rng(abs(recording.session.meta["seed"]))
-    signals = read_signals(report, recording, behaviour, options)
-    if signals.segments < FEW_SEGMENTS:
+    signals = read_signals(recording, behaviour, options)
+    neural = measure_neural(recording, signals, behaviour, options)
+    _describe(report, neural, signals, behaviour, options)
+
+
+def _describe(
+    report: Report,
+    neural: Neural | None,
+    signals: Signals,
+    behaviour: Sequence[Condition],
+    options: Options,
+) -> None:
+    for what, count, reason in signals.left_out:
+        report.leave_out(what, count, reason)
+    if not neural:
         text = (
             f"The recording holds {signals.segments} usable segments of movement, and coherence "
             f"needs {FEW_SEGMENTS}."
@@ -55,9 +59,14 @@ def add_neural(
         report.finding = f"{text} {report.finding}"
         return
     earlier, report.sections = report.sections, []
-    results: dict[str, Any] = {"reference": signals.reference_name, "emg": [], "sources": None}
+    results: dict[str, Any] = {
+        "reference": signals.reference_name,
+        "emg": neural.muscles.rows,
+        "sources": None,
+        "sensors": {name: each.summary for name, each in neural.sensors.items()},
+    }
     if signals.muscles:
-        results["emg"] = add_muscles(report, signals, behaviour, options, rng)
+        add_muscles(report, neural.muscles, signals, behaviour, options)
     else:
         text = (
             "The finger's velocity stands in for the muscle, and there are no EMG spectra or "
@@ -65,53 +74,20 @@ def add_neural(
             "recording has an EMG, name it: --set \"recording.types={'NAME': emg}\"."
         )
         report.banners.append(("No EMG", text))
-    results["sensors"] = add_sensors(report, recording.raw.info, signals, options, rng)
-    frequency = _pulse_frequency(behaviour, results["emg"], options)
-    network = _find_network(recording, signals, frequency, options, rng)
+    add_sensors(report, neural.sensors, SensorMap.of(neural.layout), signals, options)
+    network = neural.network
     if isinstance(network, str):
         text = f"There are no source maps, DI map or loop: {network}."
         report.banners.append(("Sensors only", text))
         results["no_sources"] = network
     else:
-        results["sources"] = add_network(report, network, signals, options)
+        add_network(report, network, signals, options)
+        results["sources"] = network.summary(options)
     _add_conditions(report, results["sensors"], None if isinstance(network, str) else network)
     report.sections += earlier
     report.results["neural"] = results
     report.finding = _finding(results, signals, options)
     report.paper += " Its coherence and coupling are of self-paced movement."
-
-
-def _pulse_frequency(
-    conditions: Sequence[Condition], emg: list[dict[str, Any]], options: Options
-) -> float:
-    """Return the mean peak of the velocity, or else of the EMG, or else the band's middle."""
-    velocity = [condition.peak.frequency for condition in conditions if condition.peak]
-    muscles = [row["peak"] for row in emg if math.isfinite(row["peak"])]
-    return float(np.mean(velocity or muscles or options.band))
-
-
-def _find_network(
-    recording: Recording,
-    signals: Signals,
-    frequency: float,
-    options: Options,
-    rng: np.random.Generator,
-) -> Network | str:
-    """Return the network, or else why it cannot be sought."""
-    if not (sensors := len(recording.names("mag", "grad"))):
-        return "they need MEG, and this recording has none"
-    if sensors < FEWEST_SENSORS:
-        return f"they need {FEWEST_SENSORS} MEG sensors, and {sensors} are usable"
-    if (count := signals.of(options.map_condition).segments) < FEWEST_SEGMENTS:
-        return (
-            f"they need {FEWEST_SEGMENTS} segments, and `map_condition` ({options.map_condition}) "
-            f"has {count}"
-        )
-    try:
-        head = participant_head(recording, options)
-    except NoHeadPosition as reason:
-        return str(reason)
-    return find_network(head, recording.raw.info, signals, frequency, options, rng)
 
 
 def _add_conditions(

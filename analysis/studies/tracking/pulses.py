@@ -62,12 +62,14 @@ class LockedAverage:
     maxima : their session times
     lags, mean : (lags,), in s and cm/s
     chance : (surrogates, lags), the same average of noise that has no peak
+    alpha : the share of those that `limits` leaves out
     """
 
     maxima: np.ndarray
     lags: np.ndarray
     mean: np.ndarray
     chance: np.ndarray
+    alpha: float
 
     @property
     def size(self) -> float:
@@ -77,6 +79,11 @@ class LockedAverage:
     @property
     def p(self) -> float:
         return float(rank_p(self.size, np.ptp(self.chance, axis=1)))
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The lower and upper limit of chance (2, lags)."""
+        return np.quantile(self.chance, [self.alpha / 2, 1 - self.alpha / 2], axis=0)
 
 
 def unbroken(traces: Sequence[Trace], shortest: int) -> Iterator[Trace]:
@@ -203,7 +210,8 @@ def locked_average(
         scale = np.sqrt(np.interp(frequencies, spectra.frequencies, power, right=0) * rate / 2)
         noise = [(times, fft.irfft(fft.rfft(rng.standard_normal(length)) * scale, length))]
         chance.append(average_at(noise, velocity_maxima(noise, alike), lags))
-    return LockedAverage(maxima, lags, average_at(traces, maxima, lags), np.array(chance))
+    mean = average_at(traces, maxima, lags)
+    return LockedAverage(maxima, lags, mean, np.array(chance), options.alpha)
 
 
 def band_rms(spectra: Spectrum, band: tuple[float, float]) -> float:

@@ -16,7 +16,6 @@ from motorlab.analysis.methods.downsampling import Downsampler
 from motorlab.analysis.methods.masks import true_spans
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.report import Report
 from motorlab.analysis.studies.tracking.conditions import Condition
 from motorlab.analysis.studies.tracking.periods import Period
 from motorlab.protocols.options.tracking import Options
@@ -48,6 +47,7 @@ class Signals:
     ----------
     sensors, muscles : the names of the rows of `brain`, and of all but the last of `body`
     reference : the row of `body` with which coherence is sought
+    left_out : what of the whole recording was not used, how many, and why
     """
 
     stretches: list[Stretch]
@@ -56,6 +56,7 @@ class Signals:
     sensors: list[str]
     muscles: list[str]
     reference: int
+    left_out: Sequence[tuple[str, int, str]] = ()
 
     @property
     def reference_name(self) -> str:
@@ -99,15 +100,18 @@ class Signals:
 
 
 def read_signals(
-    report: Report, recording: Recording, conditions: Sequence[Condition], options: Options
+    recording: Recording, conditions: Sequence[Condition], options: Options
 ) -> Signals:
-    """Read every period, and note in the report what had to be left out."""
+    """Read every period, and count what had to be left out."""
     recording.require_rate(3 * options.cutoff, "the analysis of the pulses")
     sensors = recording.names("mag", "grad") or recording.names()
-    report.leave_out(
-        "Channels", len(recording.names()) - len(sensors), "Where there is MEG, it alone is used."
-    )
-    muscles = _muscles(report, recording, options)
+    unused = len(recording.names()) - len(sensors)
+    left_out = [("Channels", unused, "Where there is MEG, it alone is used.")]
+    muscles = _muscles(recording, options)
+    if recording.sfreq < 4 * options.emg_high_pass:
+        reason = f"Sampled at under four times `emg_high_pass` ({options.emg_high_pass:g} Hz)."
+        left_out.append(("EMG channels", len(muscles), reason))
+        muscles = []
     wanted = SAMPLES_A_CYCLE * options.cutoff
     slow = (options.band[0] - options.flank) / 2
     sampler = Downsampler(recording.sfreq, wanted, 1.4 * options.cutoff, reject_below=slow)
@@ -125,12 +129,11 @@ def read_signals(
         int(len(period.times) / options.rate * sampler.rate) // length for period in periods
     )
     lost["Not recorded."] = max(0, whole - sum(len(each.times) // length for each in read))
-    for reason, count in lost.items():
-        report.leave_out(f"Segments of {options.segment:g} s", count, reason)
-    return Signals(stretches, sampler.rate, length, sensors, muscles, reference)
+    left_out += [(f"Segments of {options.segment:g} s", count, why) for why, count in lost.items()]
+    return Signals(stretches, sampler.rate, length, sensors, muscles, reference, left_out)
 
 
-def _muscles(report: Report, recording: Recording, options: Options) -> list[str]:
+def _muscles(recording: Recording, options: Options) -> list[str]:
     muscles = recording.names("emg")
     if options.muscle and options.muscle not in muscles:
         raise UserError(
@@ -138,10 +141,6 @@ def _muscles(report: Report, recording: Recording, options: Options) -> list[str
             f"{suggest(options.muscle, muscles)}\n"
             f"To make it one, use --set \"recording.types={{'{options.muscle}': emg}}\"."
         )
-    if recording.sfreq < 4 * options.emg_high_pass:
-        reason = f"Sampled at under four times `emg_high_pass` ({options.emg_high_pass:g} Hz)."
-        report.leave_out("EMG channels", len(muscles), reason)
-        return []
     return muscles
 
 

@@ -19,7 +19,7 @@ from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
 from motorlab.analysis.studies.tracking.conditions import measure_conditions
 from motorlab.analysis.studies.tracking.group import add_group
-from motorlab.analysis.studies.tracking.muscles import add_muscles
+from motorlab.analysis.studies.tracking.muscles import measure_muscles
 from motorlab.analysis.studies.tracking.network import find_network, participant_head
 from motorlab.analysis.studies.tracking.neural import _finding, add_neural
 from motorlab.analysis.studies.tracking.periods import find_periods
@@ -55,7 +55,7 @@ def opened(session, path):
 
 
 def network_of(recording, conditions, options=OPTIONS):
-    signals = read_signals(Report(""), recording, conditions, options)
+    signals = read_signals(recording, conditions, options)
     head, rng = participant_head(recording, options), np.random.default_rng(0)
     return find_network(head, recording.raw.info, signals, 8.0, options, rng)
 
@@ -169,28 +169,29 @@ def test_what_cannot_be_had_is_said(recording, conditions, lacks):
 
 
 def test_faults_and_unrecorded_time_are_left_out(recording, conditions):
-    whole = read_signals(Report(""), recording, conditions, OPTIONS).segments
+    whole = read_signals(recording, conditions, OPTIONS).segments
     first, second, third = (int(recording.sample_at(c.periods[0].times[2100])) for c in conditions)
     recording.raw[3, first : first + 10] = np.nan
     recording.raw[5, second : second + 10] = 1e-9
     recording.raw[recording.raw.ch_names.index("EMG FDI"), first + 2000 : first + 2100] = np.nan
     recording.runs = [replace(recording.runs[0], stop=third)]
-    signals = read_signals(report := Report(""), recording, conditions, OPTIONS)
-    lost = {row["reason"].split()[1]: row["count"] for row in report.left_out}
+    signals = read_signals(recording, conditions, OPTIONS)
+    lost = {reason.split()[1]: count for _, count, reason in signals.left_out if count}
     assert lost["signal"] == 1
     assert 1 <= lost["channel's"] <= 3
     assert signals.segments + sum(lost.values()) == pytest.approx(whole, abs=2)
     assert all(np.isfinite(stretch.brain).all() for stretch in signals.stretches)
-    rows = add_muscles(report, signals, conditions[:1], OPTIONS, np.random.default_rng(0))
+    rows = measure_muscles(signals, conditions[:1], OPTIONS, np.random.default_rng(0)).rows
     assert [row["size_p"] for row in rows] == [0.05] * 3
     recording.runs = [replace(recording.runs[0], stop=100)]
     add_neural(report := Report(""), recording, conditions, OPTIONS)
     assert "0 usable segments" in report.finding
+    assert [row["reason"] for row in report.left_out] == ["Not recorded."]
 
 
 def test_wrong_settings_are_named(recording, conditions):
     with pytest.raises(UserError, match="did you mean 'EMG EDC'"):
-        read_signals(Report(""), recording, conditions, Options(muscle="EMG ECD"))
+        read_signals(recording, conditions, Options(muscle="EMG ECD"))
     with pytest.raises(UserError, match=r"regions\.M1 lies outside"):
         network_of(recording, conditions[2:], Options(regions={"M1": ["-35 cm", "0 cm", "5 cm"]}))
     with pytest.raises(ValidationError, match="needs `trans`"):
