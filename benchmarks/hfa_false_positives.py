@@ -11,7 +11,6 @@ from measure import run_command
 from scipy.stats import binomtest
 
 from motorlab.analysis.recording.opening import open_recording
-from motorlab.analysis.report import Report
 from motorlab.analysis.studies.center_out import effects
 from motorlab.analysis.studies.center_out.activity import measure_activity
 from motorlab.analysis.studies.center_out.contacts import choose_contacts
@@ -41,10 +40,9 @@ def main(recordings: int = 100) -> None:
             found: dict[str, int] = {}
             for seed in range(number * recordings, (number + 1) * recordings):
                 path = simulate_recording(session, effect, seed, sfreq=512, electrodes=ELECTRODES)
-                report = Report("")
                 recording = open_recording(session, [path], options.recording).recording
-                contacts = choose_contacts(report, recording, options)
-                activity = measure_activity(report, recording, reaches, contacts, options)
+                contacts, _ = choose_contacts(recording, options)
+                activity, _ = measure_activity(recording, reaches, contacts, options)
                 tests = {"perturbation": (activity.perturbed, slice(None))} | {
                     name: (effects.regressors_of(name, values), activity.perturbed)
                     for name, values in effects.push_features(

@@ -14,8 +14,7 @@ from motorlab.analysis.methods.hfa import Hfa, HfaSettings
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.methods.threads import by_channel
 from motorlab.analysis.recording.aligned import Recording, Run
-from motorlab.analysis.report import Report, counted
-from motorlab.analysis.studies.center_out.contacts import Contact
+from motorlab.analysis.studies.center_out.contacts import Contact, LeftOut
 from motorlab.protocols.options.center_out import Options
 
 MOST_DAMAGED = 0.2
@@ -35,18 +34,18 @@ class Activity:
     def perturbed(self) -> np.ndarray:
         return np.asarray(self.trials["perturbation"] != "none")
 
+    @property
+    def pushed(self) -> np.ndarray:
+        return np.asarray(self.trials["perturbation"] == "force")
+
 
 def hfa_settings(options: Options) -> HfaSettings:
     return HfaSettings(line_frequency=options.line_frequency, **dict(options.hfa))
 
 
 def measure_activity(
-    report: Report,
-    recording: Recording,
-    reaches: pd.DataFrame,
-    contacts: list[Contact],
-    options: Options,
-) -> Activity:
+    recording: Recording, reaches: pd.DataFrame, contacts: list[Contact], options: Options
+) -> tuple[Activity, LeftOut]:
     """Return the activity of the reaches that the recording covers."""
     settings = hfa_settings(options)
     purpose = f"high-frequency activity up to {settings.band[1]:g} Hz"
@@ -66,7 +65,7 @@ def measure_activity(
             wanted.append((at, (at[:, 0] >= own[0]) & (at[:, -1] <= own[-1])))
     covered = sum((inside for _, inside in wanted), np.zeros(len(reaches))) > 0
     _require_trials(int(covered.sum()), len(reaches), options)
-    report.leave_out("Reaches", (~covered).sum(), "The recording does not cover their whole epoch.")
+    uncovered = "Reaches", (~covered).sum(), "The recording does not cover their whole epoch."
 
     # The downsampled signals wait on disk, so that memory does not grow with the recording.
     edges = np.cumsum([0, *(method.downsampler.length(run.stop - run.start) for run in runs)])
@@ -84,9 +83,9 @@ def measure_activity(
                 epochs[inside, contact] = np.interp(at[inside], own, values)
 
         list(progress(by_channel(cut, len(contacts)), "High-frequency activity", len(contacts)))
-    return _without_damage(
-        report, Activity(epochs[covered], times, reaches[covered], contacts), options
-    )
+    activity = Activity(epochs[covered], times, reaches[covered], contacts)
+    activity, damaged = _without_damage(activity, options)
+    return activity, [uncovered, *damaged]
 
 
 def read_contacts(
@@ -129,7 +128,7 @@ def _downsample(
                 ) from error
 
 
-def _without_damage(report: Report, activity: Activity, options: Options) -> Activity:
+def _without_damage(activity: Activity, options: Options) -> tuple[Activity, LeftOut]:
     damaged = np.isnan(activity.epochs).any(axis=2)
     dead = damaged.all(axis=0)
     trials = damaged[:, ~dead].sum(axis=1) <= (~dead).sum() / 2
@@ -140,24 +139,25 @@ def _without_damage(report: Report, activity: Activity, options: Options) -> Act
         )
     _require_trials(int(trials.sum()), len(trials), options)
     state = "flat, saturated or NaN"
-    report.leave_out("Reaches", (~trials).sum(), f"Most contacts were {state} in their epoch.")
+    left_out = [("Reaches", (~trials).sum(), f"Most contacts were {state} in their epoch.")]
     names = ", ".join(c.name for c, kept in zip(activity.contacts, good, strict=True) if not kept)
     reason = f"They were {state} in over {MOST_DAMAGED:.0%} of epochs: {names}."
-    report.leave_out("Contacts", (~good).sum(), reason)
+    left_out.append(("Contacts", (~good).sum(), reason))
     reason = f"The contact was {state}, and counts as at its mean for that time."
-    report.leave_out("Parts of one contact's epoch", damaged[trials][:, good].sum(), reason)
+    left_out.append(("Parts of one contact's epoch", damaged[trials][:, good].sum(), reason))
     return Activity(
         np.nan_to_num(activity.epochs[np.ix_(trials, good)], copy=False),
         activity.times,
         activity.trials[trials],
         [contact for contact, kept in zip(activity.contacts, good, strict=True) if kept],
-    )
+    ), left_out
 
 
 def _require_trials(usable: int, total: int, options: Options) -> None:
     if usable < options.fewest_trials:
+        trials = "1 trial" if total == 1 else f"{total:,} trials"
         raise UserError(
-            f"Too few trials: the recording holds {usable} of {counted(total, 'trial')} with a "
+            f"Too few trials: the recording holds {usable} of {trials} with a "
             f"reach, and high-frequency activity needs {options.fewest_trials}. Give the whole "
             "recording, or analyse the session without it."
         )

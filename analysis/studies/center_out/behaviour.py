@@ -8,9 +8,12 @@ import pandas as pd
 
 from motorlab.analysis.report import KeyFigure, Report, block_values, counted, milliseconds, number
 from motorlab.analysis.studies.center_out import figures
-from motorlab.analysis.studies.center_out.figures import KINDS, SPEEDS
-from motorlab.analysis.studies.center_out.latency import Correction, find_correction
-from motorlab.analysis.studies.center_out.reaches import RATE, Reach, find_reaches, response_times
+from motorlab.analysis.studies.center_out.performance import (
+    Forces,
+    Performance,
+    measure_performance,
+)
+from motorlab.analysis.studies.center_out.reaches import KINDS, RATE, Reach, response_times
 from motorlab.protocols.options.center_out import Options
 from motorlab.session.storage.stored import Session
 
@@ -18,16 +21,7 @@ CITATION = (
     "Kerr et al. (2014), High frequency activity correlates of robust movement in humans. "
     "It gives no behavioural figures to compare with."
 )
-OUTCOMES = (
-    "success",
-    "too_slow",
-    "too_fast",
-    "broken_hold",
-    "timeout",
-    "no_response",
-    "early_start",
-)
-MEASURES = {
+LABELS = {
     "rt": "Reaction time (s)",
     "movement_time": "Movement time (s)",
     "peak_speed": "Peak speed (cm/s)",
@@ -35,7 +29,6 @@ MEASURES = {
 }
 DIGITS = {"rt": 3, "movement_time": 3, "peak_speed": 1, "deviation": 2, "peak_force": 1}
 GROUP = {"perturbation": "Perturbation", "speed": "Speed"}
-FORCES = ("force", "curl", "viscous")
 TIMES = {
     "latency": "Latency (s)",
     "low": "95% from",
@@ -46,45 +39,42 @@ TIMES = {
 
 def add_behaviour(report: Report, session: Session, options: Options) -> pd.DataFrame:
     """Add the reaches' measures to a report, and return them, one row for each trial."""
-    table, reaches = find_reaches(session, options)
-    reached = table[table["reached"]]
-    blocks = [session.block_settings(int(block)) for block in table["block"].unique()]
-    used = blocks or [session.settings]
-    conditions = _by_condition(reached)
-    corrections = _corrections(reached, reaches, options)
-    latencies = pd.DataFrame(
-        [dict(zip(GROUP, key, strict=True)) | vars(found) for key, found in corrections.items()],
-        columns=[*GROUP, "trials", *TIMES, "p", "note"],
-    )
-    overall = {kind: found for (kind, speed), found in corrections.items() if speed == "all"}
+    results = measure_performance(session, options)
+    _describe(report, session, results, options)
+    return results.table
 
+
+def _describe(report: Report, session: Session, results: Performance, options: Options) -> None:
+    table, reached, reaches = results.table, results.reached, results.reaches
+    blocks = [session.block_settings(int(block)) for block in table["block"].unique()]
+    used, outcomes = blocks or [session.settings], results.outcomes
     report.title, report.paper = "Center-out reaching", CITATION
     imported = bool(session.meta.get("imported"))
-    report.methods += _methods(used, options, list(overall), imported)
-    _add_stand_ins(report, table)
+    report.methods += _methods(used, options, list(results.corrections), imported)
+    _add_stand_ins(report, results.stand_ins)
     reason = "An early start or no response: an outcome, but no reach and no perturbation."
     report.leave_out("Trials", len(table) - len(reached), reason)
     report.leave_out("Paths", len(reached) - len(reaches), "The hand's samples have a gap.")
-    outcomes = {name: int((table["outcome"] == name).sum()) for name in OUTCOMES}
     report.results["behaviour"] = {
         "units": {"time": "s", "length": "cm", "speed": "cm/s", "force": "N"},
         "trials": len(table),
         "reaches": len(reached),
         "outcomes": outcomes,
-        **{f"median_{name}": reached[name].median() for name in MEASURES},
+        **{f"median_{name}": median for name, median in results.medians.items()},
         "calibration": session.meta.get("calibration"),
-        "conditions": conditions.to_dict("records"),
-        "corrections": latencies.to_dict("records"),
+        "conditions": results.conditions.to_dict("records"),
+        "corrections": results.latencies.to_dict("records"),
     }
     if reached.empty:
         report.finding = "No reach was made in this session's trials."
     else:
-        _add_summary(report, table, conditions, overall)
+        _add_summary(report, results)
     if reaches:
         _add_paths(report, reaches, used)
-    if overall:
-        _add_corrections(report, overall, latencies, options)
-    _add_force(report, session, reached, reaches)
+    if results.corrections:
+        _add_corrections(report, results, options)
+    if results.forces.reaches:
+        _add_force(report, results.forces)
     if not imported:
         _add_calibration(report, session, used)
     section = report.section("Trials")
@@ -93,66 +83,31 @@ def add_behaviour(report: Report, session: Session, options: Options) -> pd.Data
         "outcomes", counts, "How trials ended.", {"outcome": "Outcome", "trials": "Trials"}
     )
     labels = {"trial": "Trial", "direction": "Target (deg)", **GROUP, "outcome": "Outcome"}
-    section.table("reaches", table, "Every trial.", labels | MEASURES, DIGITS)
-    return table
+    section.table("reaches", table, "Every trial.", labels | LABELS, DIGITS)
 
 
-def _groups(table: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
-    """Split reaches by perturbation, and each of those by speed."""
-    groups = {}
-    for kind in KINDS:
-        own = table[table["perturbation"] == kind]
-        groups[kind, "all"] = own
-        groups |= {(kind, speed): own[own["speed"] == speed] for speed in SPEEDS}
-    return {key: group for key, group in groups.items() if len(group)}
-
-
-def _by_condition(reached: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        (*key, len(group), group["success"].mean(), *(group[name].median() for name in MEASURES))
-        for key, group in _groups(reached).items()
-    ]
-    return pd.DataFrame(rows, columns=[*GROUP, "reaches", "success", *MEASURES])
-
-
-def _corrections(
-    reached: pd.DataFrame, reaches: list[Reach], options: Options
-) -> dict[tuple[str, str], Correction]:
-    return {
-        (kind, speed): find_correction(
-            kind, [r for r in reaches if r.kind == kind and speed in ("all", r.speed)], options
-        )
-        for kind, speed in _groups(reached)
-        if kind != "none"
-    }
-
-
-def _add_stand_ins(report: Report, table: pd.DataFrame) -> None:
-    pairs = table[["perturbation", "in_place_of"]].dropna()
-    for (given, asked), group in pairs.groupby(["perturbation", "in_place_of"]):
+def _add_stand_ins(report: Report, stand_ins: dict[tuple[str, str], int]) -> None:
+    for (given, asked), count in stand_ins.items():
         text = (
-            f"In {counted(len(group), 'trial')} a {KINDS[str(given)].lower()} stood in for the "
-            f"{KINDS[str(asked)].lower()} that the protocol names."
+            f"In {counted(count, 'trial')} a {KINDS[given].lower()} stood in for the "
+            f"{KINDS[asked].lower()} that the protocol names."
         )
         warning = "The hand felt nothing, so these are answers to sight and not to force."
         report.banners.append(("Visual perturbation in place of force", f"{text} {warning}"))
         report.methods.append(text)
 
 
-def _add_summary(
-    report: Report, table: pd.DataFrame, conditions: pd.DataFrame, overall: dict[str, Correction]
-) -> None:
-    reached = table[table["reached"]]
-    rt, success = milliseconds(reached["rt"].median()), table["success"].mean()
+def _add_summary(report: Report, results: Performance) -> None:
+    trials, rt, success = len(results.table), milliseconds(results.medians["rt"]), results.success
     report.finding = (
-        f"Of {counted(len(table), 'trial')}, {success:.0%} succeeded. The median reaction time "
+        f"Of {counted(trials, 'trial')}, {success:.0%} succeeded. The median reaction time "
         f"was {rt} ms."
     )
     keys = [
         KeyFigure("Success", f"{100 * success:.0f}", "%", "of all trials"),
         KeyFigure("Reaction time", rt, "ms", "median"),
     ]
-    for kind, found in overall.items():
+    for kind, found in results.corrections.items():
         label, name = f"Correction latency: {KINDS[kind].lower()}", KINDS[kind].lower()
         if np.isfinite(found.latency):
             span = f"95% interval {milliseconds(found.low)} to {milliseconds(found.high)} ms"
@@ -167,10 +122,10 @@ def _add_summary(
     section.key_figures(*keys)
     caption = "Each reach (dot) and the median (line), by instructed speed and perturbation."
     with section.figure(caption, 2.8) as figure:
-        figures.draw_measures(figure, reached, MEASURES)
-    labels = GROUP | {"reaches": "Reaches", "success": "Success (share)"} | MEASURES
+        figures.draw_measures(figure, results, LABELS)
+    labels = GROUP | {"reaches": "Reaches", "success": "Success (share)"} | LABELS
     caption = "Medians, and the share of reaches that succeeded."
-    section.table("conditions", conditions, caption, labels, DIGITS | {"success": 2})
+    section.table("conditions", results.conditions, caption, labels, DIGITS | {"success": 2})
 
 
 def _add_paths(report: Report, reaches: list[Reach], used: list[dict[str, Any]]) -> None:
@@ -186,9 +141,8 @@ def _add_paths(report: Report, reaches: list[Reach], used: list[dict[str, Any]])
         figures.draw_series(figure, reaches, "speeds", "Speed (cm/s)")
 
 
-def _add_corrections(
-    report: Report, overall: dict[str, Correction], latencies: pd.DataFrame, options: Options
-) -> None:
+def _add_corrections(report: Report, results: Performance, options: Options) -> None:
+    overall, latencies = results.corrections, results.latencies
     section = report.section("Corrections")
     section.text(
         "The latency is when the participant's own correction begins, and comes from a model. The "
@@ -208,26 +162,21 @@ def _add_corrections(
     section.table("corrections", latencies, caption, labels, dict.fromkeys([*TIMES, "p"], 3))
 
 
-def _add_force(
-    report: Report, session: Session, reached: pd.DataFrame, reaches: list[Reach]
-) -> None:
-    forced = [reach for reach in reaches if reach.kind in FORCES]
-    if not forced:
-        return
+def _add_force(report: Report, forces: Forces) -> None:
     section = report.section("Commanded force")
-    if "force_x" not in session.samples:
+    if not forces.recorded:
         section.warn("The record holds no force.")
         return
-    if missed := sum(not reach.force.any() for reach in forced):
+    if missed := forces.missed:
         section.warn(f"No force was commanded in {counted(missed, 'trial')} that called for one.")
-    if stray := (reached["peak_force"][~reached["perturbation"].isin(FORCES)] > 0).sum():
+    if stray := forces.stray:
         section.warn(f"A force was commanded in {counted(stray, 'trial')} that called for none.")
     caption = (
         "The size of the force that the robot was told to give, after the safety limits. It is not "
-        f"measured at the handle. The greatest was {reached['peak_force'].max():.1f} N."
+        f"measured at the handle. The greatest was {forces.greatest:.1f} N."
     )
     with section.figure(caption, 2.6) as figure:
-        figures.draw_series(figure, forced, "force", "Force (N)")
+        figures.draw_series(figure, forces.reaches, "force", "Force (N)")
 
 
 def _add_calibration(report: Report, session: Session, used: list[dict[str, Any]]) -> None:

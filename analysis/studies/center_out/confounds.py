@@ -1,6 +1,6 @@
 """What else may pass for high-frequency activity: muscle, the mains, and leakage of slow waves."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,6 @@ from scipy.signal import welch
 
 from motorlab.analysis.methods.hfa import HfaSettings, high_frequency_activity
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.report import Report, Section
 from motorlab.analysis.studies.center_out.activity import hfa_settings, read_contacts
 from motorlab.analysis.studies.center_out.contacts import INTRACRANIAL, Contact
 from motorlab.protocols.options.center_out import Options
@@ -19,42 +18,38 @@ LEAKY = 0.5**0.5
 """Under this correlation, the band's own power explains less than half of HFA's variance."""
 
 
-def add_confounds(
-    report: Report,
-    section: Section,
-    recording: Recording,
-    contacts: list[Contact],
-    options: Options,
-) -> None:
-    """Warn of each that the middle of the recording shows."""
-    if not recording.names(*INTRACRANIAL):
-        section.warn(
-            "These sensors are outside the skull, where the muscles that resist a push can give "
-            "more power in this band than the brain does."
-        )
+@dataclass(frozen=True)
+class Confounds:
+    """What was seen. `mains` and `correlation` are None if too little of the signal is whole.
+
+    Attributes
+    ----------
+    scalp : whether the sensors are outside the skull
+    mains : the frequency (Hz) of a hum that was not rejected
+    correlation : the `leak_free_correlation` at `cutoff` Hz
+    """
+
+    scalp: bool
+    cutoff: float
+    mains: int | None = None
+    correlation: float | None = None
+
+
+def find_confounds(recording: Recording, contacts: list[Contact], options: Options) -> Confounds:
+    """Look for each in the middle of the recording."""
+    scalp, cutoff = not recording.names(*INTRACRANIAL), 0.8 * options.hfa.band[0]
     run = max(recording.runs, key=lambda run: run.stop - run.start)
     start = max((run.stop - run.start - round(SECONDS * recording.sfreq)) // 2, 0)
     data = read_contacts(recording, contacts, run, start, run.stop - run.start - start)
     data = data[np.isfinite(data).all(axis=1)]
     data = data[np.ptp(data, axis=1) > 0].astype(float)
     if not len(data) or data.shape[1] < SECONDS / 4 * recording.sfreq:
-        return
+        return Confounds(scalp, cutoff)
     mains = humming(data, recording.sfreq)
-    if mains and abs(mains - (options.line_frequency or 0)) > 1:
-        section.warn(
-            f"The recording hums at {mains} Hz, which was not rejected. Analyse it again with "
-            f"--set line_frequency={mains}Hz."
-        )
-    cutoff = 0.8 * options.hfa.band[0]
+    if mains and abs(mains - (options.line_frequency or 0)) <= 1:
+        mains = None
     r = leak_free_correlation(data, recording.sfreq, hfa_settings(options), cutoff)
-    report.results["neural"]["leak_free_correlation"] = r
-    if r < LEAKY:
-        section.warn(
-            "Slow waves leak through the tapers in this recording: at the median contact, HFA "
-            f"correlates only {r:.2f} with HFA of the same signal without them. A change in a slow "
-            f"rhythm may hide a response or pass for one. "
-            f"Check with --set hfa.reject_below={cutoff:g}Hz."
-        )
+    return Confounds(scalp, cutoff, mains, r)
 
 
 def humming(signals: np.ndarray, sfreq: float) -> int | None:

@@ -6,11 +6,12 @@ from fnmatch import fnmatchcase
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.report import Report
 from motorlab.protocols.options.center_out import Options
 from motorlab.tasks.units import suggest
 
 INTRACRANIAL = ("seeg", "ecog", "dbs")
+LeftOut = list[tuple[str, int, str]]
+"""What was not analysed, how many of them (which may be none), and why."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def place(channel: str) -> tuple[str, int]:
     return (match[1] + match[3], int(match[2])) if match else (channel, -2)
 
 
-def choose_contacts(report: Report, recording: Recording, options: Options) -> list[Contact]:
+def choose_contacts(recording: Recording, options: Options) -> tuple[list[Contact], LeftOut]:
     """Return the intracranial contacts or, in a recording with none, the scalp's sensors."""
     inside = recording.names(*INTRACRANIAL)
     names = inside or recording.names()
@@ -49,9 +50,9 @@ def choose_contacts(report: Report, recording: Recording, options: Options) -> l
             "--set \"recording.types={'A*': seeg}\"."
         )
     reason = "On the scalp, in a recording with intracranial contacts."
-    report.leave_out("Channels", len(recording.names()) - len(names), reason)
+    scalp = "Channels", len(recording.names()) - len(names), reason
     if not options.bipolar:
-        return [Contact(name) for name in names]
+        return [Contact(name) for name in names], [scalp]
     at = {place(name): name for name in inside}
     pairs = [Contact(name, at[on, n + 1]) for (on, n), name in at.items() if (on, n + 1) in at]
     if not pairs:
@@ -61,10 +62,8 @@ def choose_contacts(report: Report, recording: Recording, options: Options) -> l
             "Set bipolar=false, or give the channels' types in recording.types."
         )
     alone = sorted(set(names) - {name for p in pairs for name in (p.channel, p.reference)})
-    report.leave_out(
-        "Contacts", len(alone), f"No neighbour for a bipolar pair: {', '.join(alone)}."
-    )
-    return pairs
+    reason = f"No neighbour for a bipolar pair: {', '.join(alone)}."
+    return pairs, [scalp, ("Contacts", len(alone), reason)]
 
 
 def region_channels(recording: Recording, options: Options) -> dict[str, set[str]]:
@@ -89,18 +88,16 @@ def region_channels(recording: Recording, options: Options) -> dict[str, set[str
 
 
 def named_regions(
-    report: Report, channels: dict[str, set[str]], contacts: list[Contact]
-) -> list[Region]:
+    channels: dict[str, set[str]], contacts: list[Contact]
+) -> tuple[list[Region], LeftOut]:
     """Return the regions that still have a contact. A pair belongs where either end does."""
     regions = [
         Region(name, [n for n, c in enumerate(contacts) if own & {c.channel, c.reference}])
         for name, own in channels.items()
     ]
     empty = [region.name for region in regions if not region.contacts]
-    report.leave_out(
-        "Regions", len(empty), f"None of their contacts was analysed: {', '.join(empty)}."
-    )
-    return [region for region in regions if region.contacts]
+    reason = f"None of their contacts was analysed: {', '.join(empty)}."
+    return [region for region in regions if region.contacts], [("Regions", len(empty), reason)]
 
 
 def neighbouring(contacts: list[Contact], chosen: list[int]) -> list[Region]:

@@ -15,6 +15,8 @@ FEATURES = {
     "direction": "Force direction",
     "relative_direction": "Direction from the reach",
 }
+Spans = list[list[tuple[float, float]]]
+"""For each signal, the start and end (s) of its significant clusters."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Effects:
     clusters : each one's `channel` (an index), `start`, `end` (s), `mass` and corrected `p`
     strongest : each signal's cluster of greatest mass, and whether it is `significant`
     by_block : whether trials were shuffled within their blocks
+    p : the least of any signal
+    chance_mass, chance_channels : what a cluster must exceed, and how many signals do by chance
     """
 
     test: ClusterTest
@@ -34,6 +38,9 @@ class Effects:
     clusters: pd.DataFrame
     strongest: pd.DataFrame
     by_block: bool
+    p: float
+    chance_mass: float
+    chance_channels: float
 
 
 def searched(times: np.ndarray, options: Options) -> np.ndarray:
@@ -70,7 +77,9 @@ def find_effects(
     strongest = clusters.drop_duplicates("channel").set_index("channel")
     strongest = strongest.reindex(range(epochs.shape[1])).fillna({"mass": 0.0, "p": 1.0})
     strongest["significant"] = strongest["p"] <= options.alpha
-    return Effects(test, times, clusters, strongest, strata is not None)
+    chance = test.chance_mass(options.alpha), test.chance_channels(options.alpha)
+    by_block, p = strata is not None, strongest["p"].min()
+    return Effects(test, times, clusters, strongest, by_block, p, *chance)
 
 
 def _strata(values: np.ndarray, blocks: np.ndarray, options: Options) -> np.ndarray | None:
@@ -80,7 +89,7 @@ def _strata(values: np.ndarray, blocks: np.ndarray, options: Options) -> np.ndar
     return blocks if unusual >= options.fewest_trials / 2 else None
 
 
-def describe_peaks(effects: Effects, difference: np.ndarray, times: np.ndarray) -> pd.DataFrame:
+def measure_peaks(effects: Effects, difference: np.ndarray, times: np.ndarray) -> pd.DataFrame:
     """Add to each signal's strongest cluster the peak of `difference` (signals × times) in it.
 
     `duration` is the time around the peak for which the difference is over half of it.

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -11,17 +10,10 @@ from matplotlib.patches import Circle
 
 from motorlab.analysis.report.style import COLOURS, FAINT, INK, MUTED, panel_grid
 from motorlab.analysis.studies.center_out.latency import Correction
-from motorlab.analysis.studies.center_out.reaches import Reach
+from motorlab.analysis.studies.center_out.performance import Performance
+from motorlab.analysis.studies.center_out.reaches import KINDS, SPEEDS, Reach
 
-SPEEDS = dict(zip(("slow", "medium", "fast", "free"), COLOURS, strict=False))
-KINDS = {
-    "none": "Unperturbed",
-    "force": "Push",
-    "curl": "Curl field",
-    "viscous": "Viscous field",
-    "rotation": "Rotation",
-    "jump": "Target jump",
-}
+SPEED_COLOURS = dict(zip(SPEEDS, COLOURS, strict=False))
 
 
 def grid(panels: int) -> tuple[int, int]:
@@ -34,7 +26,7 @@ def _panels_by_kind(figure: Figure, reaches: list[Reach]) -> list[tuple[Any, lis
     kinds = [kind for kind in KINDS if any(reach.kind == kind for reach in reaches)]
     row = panel_grid(figure, len(kinds), grid(len(kinds))[1], sharex=True, sharey=True)
     speeds = [speed for speed in SPEEDS if any(reach.speed == speed for reach in reaches)]
-    keys = [Line2D([], [], color=SPEEDS[speed]) for speed in speeds]
+    keys = [Line2D([], [], color=SPEED_COLOURS[speed]) for speed in speeds]
     figure.legend(keys, speeds, loc="outside upper right", ncols=3)
     panels = []
     for axes, kind in zip(row, kinds, strict=True):
@@ -44,7 +36,7 @@ def _panels_by_kind(figure: Figure, reaches: list[Reach]) -> list[tuple[Any, lis
 
 
 def _lines(axes: Any, reaches: list[Reach], lines: list[tuple[np.ndarray, np.ndarray]]) -> None:
-    colours = [SPEEDS[reach.speed] for reach in reaches]
+    colours = [SPEED_COLOURS[reach.speed] for reach in reaches]
     points = [np.column_stack(line) for line in lines]
     axes.add_collection(LineCollection(points, colors=colours, linewidths=0.7, alpha=0.6))
     axes.autoscale_view()
@@ -74,21 +66,20 @@ def draw_series(figure: Figure, reaches: list[Reach], name: str, label: str) -> 
         axes.label_outer()
 
 
-def draw_measures(figure: Figure, table: pd.DataFrame, labels: dict[str, str]) -> None:
+def draw_measures(figure: Figure, results: Performance, labels: dict[str, str]) -> None:
     """Draw each reach's measures by instructed speed, with a colour for each perturbation."""
-    speeds = [speed for speed in SPEEDS if speed in set(table["speed"])]
-    kinds = [kind for kind in KINDS if kind in set(table["perturbation"])]
+    speeds = [speed for speed in SPEEDS if speed in set(results.reached["speed"])]
+    kinds = [kind for kind in KINDS if kind in set(results.reached["perturbation"])]
     # Not the colours of the speeds, which the other figures use.
     colours = dict(
         zip(KINDS, (MUTED, "#e0a100", "#56b4e9", "#7a5195", "#8a9a00", "#d1495b"), strict=True)
     )
-    step, rng = 0.8 / len(kinds), np.random.default_rng(0)
+    step = 0.8 / len(kinds)
     for axes, (name, label) in zip(figure.subplots(1, len(labels)), labels.items(), strict=True):
-        for (speed, kind), values in table.groupby(["speed", "perturbation"])[name]:
-            x = speeds.index(str(speed)) + step * (kinds.index(str(kind)) - (len(kinds) - 1) / 2)
-            spread = rng.uniform(-0.3, 0.3, len(values)) * step
-            axes.plot(x + spread, values, ".", ms=3, alpha=0.7, color=colours[str(kind)])
-            axes.plot([x - 0.4 * step, x + 0.4 * step], [values.median()] * 2, color=INK, lw=1.2)
+        for speed, kind, values, median, jitter in results.swarms[name]:
+            x = speeds.index(speed) + step * (kinds.index(kind) - (len(kinds) - 1) / 2)
+            axes.plot(x + jitter * step, values, ".", ms=3, alpha=0.7, color=colours[kind])
+            axes.plot([x - 0.4 * step, x + 0.4 * step], [median] * 2, color=INK, lw=1.2)
         axes.set_xticks(range(len(speeds)), speeds)
         axes.set_ylabel(label)
     keys = [Line2D([], [], color=colours[kind], marker="o", ls="") for kind in kinds]

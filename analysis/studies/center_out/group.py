@@ -1,45 +1,30 @@
-"""Center-out reaching in a group. Implantations differ, so people are pooled by named region."""
+"""The group report of center-out reaching."""
 
 from collections.abc import Sequence
-
-import numpy as np
-import pandas as pd
-from mne import use_log_level
-from mne.stats import permutation_cluster_1samp_test
-from scipy import stats
 
 from motorlab.analysis.report import KeyFigure, Report, counted, milliseconds, number
 from motorlab.analysis.report.members import Member
 from motorlab.analysis.studies.center_out import neural_figures as figures
-from motorlab.analysis.studies.center_out.behaviour import DIGITS, MEASURES
-from motorlab.analysis.studies.center_out.effects import peak_of, searched
+from motorlab.analysis.studies.center_out.behaviour import DIGITS, LABELS
 from motorlab.analysis.studies.center_out.neural import CITATION, PAPER_LATENCY
+from motorlab.analysis.studies.center_out.pooling import Behaviour, RegionMeans, Responders, pool
 from motorlab.protocols.options.center_out import Options
 
 
 def add_group(report: Report, members: Sequence[Member], options: Options) -> None:
     """Add who has responsive contacts, each named region's mean, and the behaviour."""
+    results = pool(members, options)
     report.paper = CITATION
-    tested = [m for m in members if m.has_neural and m.results["neural"]["tested"]]
-    if any(member.has_neural for member in members):
-        reason = "No recording, or too few trials in it: only their behaviour is here."
-        report.leave_out("Participants", len(members) - len(tested), reason)
-    if tested:
-        _add_contacts(report, tested)
-        _add_regions(report, tested, options)
-    _add_behaviour(report, members)
+    reason = "No recording, or too few trials in it: only their behaviour is here."
+    report.leave_out("Participants", results.untested, reason)
+    if results.responders:
+        _add_contacts(report, results.responders)
+        _add_regions(report, results.regions, options)
+    _add_behaviour(report, results.behaviour)
 
 
-def _add_contacts(report: Report, members: list[Member]) -> None:
-    results = [member.results["neural"] for member in members]
-    table = pd.DataFrame(results)[["contacts", "perturbed", "unperturbed", "p"]]
-    table.insert(0, "participant", [member.participant for member in members])
-    table["responsive"] = [len(own["responsive"]) for own in results]
-    table["peak_time"] = [
-        next((c["peak_time"] for c in own["responsive"]), np.nan) for own in results
-    ]
-    alpha, count = max(own["alpha"] for own in results), int((table["responsive"] > 0).sum())
-    p, chance = stats.binom.sf(count - 1, len(table), alpha), alpha * len(table)
+def _add_contacts(report: Report, responders: Responders) -> None:
+    table, count, chance, p = responders.table, responders.count, responders.chance, responders.p
     report.results["neural"] = {
         "responders": count,
         "chance": chance,
@@ -64,7 +49,7 @@ def _add_contacts(report: Report, members: list[Member]) -> None:
         )
     ]
     if count:
-        latency = milliseconds(table["peak_time"].median())
+        latency = milliseconds(responders.latency)
         keys.append(
             KeyFigure(
                 "Peak latency",
@@ -80,48 +65,19 @@ def _add_contacts(report: Report, members: list[Member]) -> None:
     section.table("participants", table, "Each one's own test.", labels, {"p": 4, "peak_time": 2})
 
 
-def _region_curves(members: list[Member]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the times that all share, and each region's participants × 2 × times."""
-    members = [member for member in members if "regions" in member.results["neural"]]
-    own_times = [member.array("hfa_times") for member in members]
-    times = own_times[0] if members else np.empty(0)
-    for own in own_times:
-        times = times[(times > own[0] - 1e-3) & (times < own[-1] + 1e-3)]
-    curves: dict[str, list[list[np.ndarray]]] = {}
-    for member, own in zip(members, own_times, strict=True):
-        means = member.array("region_means").swapaxes(0, 1)
-        for name, pair in zip(member.array("region_names"), means, strict=True):
-            curves.setdefault(str(name), []).append([np.interp(times, own, mean) for mean in pair])
-    return times, {name: np.array(pairs) for name, pairs in curves.items() if len(pairs) > 1}
-
-
-def _add_regions(report: Report, members: list[Member], options: Options) -> None:
+def _add_regions(report: Report, regions: RegionMeans | None, options: Options) -> None:
     section = report.section("Regions")
-    times, curves = _region_curves(members)
-    inside = np.flatnonzero(searched(times, options))
-    if not curves or not inside.size:
+    if regions is None:
         section.text(
             "No region is named in two participants with a common epoch, so none is averaged. "
             'Name them with --set "regions={precuneus: [P01/A3, P02/B4]}".'
         )
         return
-    rows, spans = [], []
-    for name, pairs in curves.items():
-        differences = pairs[:, 1] - pairs[:, 0]
-        clusters = _sign_flips(differences[:, inside], times[inside], options)
-        clusters = [(span, min(p * len(curves), 1.0)) for span, p in clusters]
-        spans.append([span for span, p in clusters if p <= options.alpha])
-        mean = differences.mean(axis=0)
-        peak = peak_of(mean, times, inside, np.sign(max(mean[inside], key=abs)))
-        least = min((p for _, p in clusters), default=1.0)
-        rows.append({"region": name, "participants": len(pairs), **peak, "p": least})
-    report.results["neural"]["regions"] = table = pd.DataFrame(rows)
-    means = np.stack([pairs.mean(axis=0) for pairs in curves.values()], axis=1)
-    sems = np.stack([stats.sem(pairs) for pairs in curves.values()], axis=1)
+    report.results["neural"]["regions"] = table = regions.table
+    names, needed = list(table["region"]), regions.needed
     caption = "Mean ± 2 SEM over participants. A bar marks a significant cluster."
-    with section.figure(caption, 0.4 + 2.6 * figures.rows_for(len(curves))) as figure:
-        figures.draw_means(figure, list(curves), times, means, sems, spans)
-    needed = int(np.ceil(np.log2(2 * len(curves) / options.alpha)))
+    with section.figure(caption, 0.4 + 2.6 * figures.rows_for(len(names))) as figure:
+        figures.draw_means(figure, names, regions.times, regions.means, regions.sems, regions.spans)
     if table["participants"].min() < needed:
         section.warn(
             f"A region needs {needed} participants before its P can reach {options.alpha:g}."
@@ -136,39 +92,9 @@ def _add_regions(report: Report, members: list[Member], options: Options) -> Non
     )
 
 
-def _sign_flips(
-    differences: np.ndarray, times: np.ndarray, options: Options
-) -> list[tuple[tuple[float, float], float]]:
-    """Return the span and P of each cluster of participants × times."""
-    least = stats.t.isf(options.cluster_threshold / 2, len(differences) - 1)
-    # Copies of one session do not vary.
-    with use_log_level("error"), np.errstate(divide="ignore", invalid="ignore"):
-        _, clusters, p, _ = permutation_cluster_1samp_test(
-            differences, least, options.permutations, seed=0, out_type="indices"
-        )
-    return [((times[at][0], times[at][-1]), own) for at, own in zip(clusters, p, strict=True)]
-
-
-def _add_behaviour(report: Report, members: Sequence[Member]) -> None:
-    rows = []
-    for member in members:
-        own = member.results["behaviour"]
-        latencies = [
-            c["latency"] for c in own["corrections"] if c["speed"] == "all" and c["latency"]
-        ]
-        rows.append(
-            {
-                "participant": member.participant,
-                "trials": own["trials"],
-                "success": own["outcomes"]["success"] / (own["trials"] or np.nan),
-                **{name: own[f"median_{name}"] for name in MEASURES},
-                "latency": latencies[0] if len(latencies) == 1 else None,
-            }
-        )
-    measures = ["success", *MEASURES, "latency"]
-    table = pd.DataFrame(rows).astype(dict.fromkeys(measures, float))
-    means = table[measures].mean()
-    report.results["behaviour"] = {"mean": dict(means), "sem": dict(table[measures].sem())}
+def _add_behaviour(report: Report, behaviour: Behaviour) -> None:
+    table, means = behaviour.table, behaviour.means
+    report.results["behaviour"] = {"mean": means, "sem": behaviour.sems}
     success, rt = number(100 * means["success"], 0), milliseconds(means["rt"])
     report.finding = (
         f"{report.finding} Success averaged {success}% of trials, and reaction time {rt} ms."
@@ -185,6 +111,6 @@ def _add_behaviour(report: Report, members: Sequence[Member]) -> None:
         ),
     )
     labels = {"participant": "Participant", "trials": "Trials", "success": "Success (share)"}
-    labels |= MEASURES | {"latency": "Correction latency (s)"}
+    labels |= LABELS | {"latency": "Correction latency (s)"}
     caption = "Medians. No latency is given where there was one for each of several perturbations."
     section.table("behaviour", table, caption, labels, DIGITS | {"success": 2, "latency": 3})

@@ -6,23 +6,11 @@ import pandas as pd
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.report import KeyFigure, Report, Section, counted, milliseconds, number
 from motorlab.analysis.studies.center_out import neural_figures as figures
-from motorlab.analysis.studies.center_out.activity import Activity, hfa_settings, measure_activity
-from motorlab.analysis.studies.center_out.confounds import add_confounds
-from motorlab.analysis.studies.center_out.contacts import (
-    Region,
-    choose_contacts,
-    named_regions,
-    neighbouring,
-    region_channels,
-)
+from motorlab.analysis.studies.center_out.activity import hfa_settings
+from motorlab.analysis.studies.center_out.comparison import Comparison, compare_reaches
+from motorlab.analysis.studies.center_out.confounds import LEAKY, Confounds
 from motorlab.analysis.studies.center_out.dependence import add_dependence
-from motorlab.analysis.studies.center_out.effects import (
-    Effects,
-    describe_peaks,
-    find_effects,
-    mean_and_sem,
-    region_epochs,
-)
+from motorlab.analysis.studies.center_out.effects import Effects
 from motorlab.protocols.options.center_out import Options
 
 CITATION = (
@@ -30,7 +18,6 @@ CITATION = (
     "one patient, and gives no statistical test and no behavioural figures."
 )
 PAPER_LATENCY = "about 500 ms, in precuneus"
-MOST_SITES = 6
 CLUSTER = {"start": "From (s)", "end": "To (s)", "mass": "Mass", "p": "P"}
 PEAK = {"peak": "Peak (SD)", "peak_time": "Peak at (s)", "duration": "Duration (s)"}
 DIGITS = dict.fromkeys(["start", "end", *PEAK], 2) | {"mass": 0, "p": 4}
@@ -40,74 +27,46 @@ def add_neural(
     report: Report, recording: Recording, behaviour: pd.DataFrame, options: Options
 ) -> None:
     """Add the activity of each contact and region, ahead of the behaviour."""
-    contacts = choose_contacts(report, recording, options)
-    channels = region_channels(recording, options)
-    reaches = behaviour[behaviour["reached"]]
-    activity = measure_activity(report, recording, reaches, contacts, options)
-    named = named_regions(report, channels, activity.contacts)
+    results = compare_reaches(recording, behaviour[behaviour["reached"]], options)
+    _describe(report, results, recording.sfreq, options)
 
+
+def _describe(report: Report, results: Comparison, sfreq: float, options: Options) -> None:
+    for row in results.left_out:
+        report.leave_out(*row)
     later, report.sections, report.paper = report.sections, [], CITATION
     section = report.section("High-frequency activity")
-    report.methods += _methods(recording, options)
-    means, sems = mean_and_sem(activity.epochs, activity.perturbed)
-    table = pd.DataFrame({"channel": [contact.name for contact in activity.contacts]})
-    table["region"] = [", ".join(r.name for r in named if n in r.contacts) for n in table.index]
-    _store(report, activity, means, sems)
-    add_confounds(report, section, recording, activity.contacts, options)
-    pushed = int(activity.perturbed.sum())
-    if min(pushed, len(activity.trials) - pushed) >= options.fewest_trials:
-        effects = _test(activity.epochs, activity, options)
-        table = table.join(describe_peaks(effects, means[1] - means[0], activity.times))
-        _add_finding(report, section, table, effects, options)
-        regions = named or _sites(activity, table)
-        peaks = _add_regions(report, section, activity, regions, bool(named), effects, options)
-        _add_test(report, table, effects, options)
-        add_dependence(report, activity, regions, peaks, options)
+    report.methods += _methods(sfreq, options)
+    _store(report, results)
+    _add_confounds(report, section, results.confounds)
+    if effects := results.effects:
+        _add_finding(report, section, results.contacts, effects, options)
+        _add_regions(report, section, results, options)
+        _add_test(report, results.contacts, effects, options)
+        if results.pushes:
+            add_dependence(report, results.pushes, results.tuning, options)
     else:
         text = (
-            f"Too few trials to compare: the recording holds {pushed} perturbed and "
-            f"{len(activity.trials) - pushed} unperturbed reaches, and the test needs "
+            f"Too few trials to compare: the recording holds {results.perturbed} perturbed and "
+            f"{results.unperturbed} unperturbed reaches, and the test needs "
             f"{options.fewest_trials} of each."
         )
         section.warn(text)
         report.finding = f"{text} {report.finding}"
-        regions = named or [Region(table["channel"][n], [n]) for n in _most_active(means)]
-        _add_regions(report, section, activity, regions, bool(named), None, options)
-    _add_contacts(report, activity, table, means, sems)
+        _add_regions(report, section, results, options)
+    _add_contacts(report, results)
     for old in later:
         old.title = "Behaviour" if old.title == "Summary" else old.title
     report.sections += later
 
 
-def _test(epochs: np.ndarray, activity: Activity, options: Options) -> Effects:
-    blocks = activity.trials["block"].to_numpy()
-    return find_effects(epochs, activity.times, activity.perturbed, blocks, options)
-
-
-def _sites(activity: Activity, table: pd.DataFrame) -> list[Region]:
-    """Return the strongest runs of responsive contacts, or else the one nearest to being so."""
-    mass = table["mass"].abs()
-    runs = [
-        run
-        for rising in (True, False)
-        for run in neighbouring(
-            activity.contacts,
-            list(table.index[table["significant"] & ((table["mass"] > 0) == rising)]),
-        )
-    ] or neighbouring(activity.contacts, [int(mass.argmax())])
-    return sorted(runs, key=lambda run: -mass[run.contacts].max())[:MOST_SITES]
-
-
-def _most_active(means: np.ndarray) -> list[int]:
-    return list(np.argsort(-np.nanmax(np.abs(means), axis=(0, 2)))[:3])
-
-
-def _store(report: Report, activity: Activity, means: np.ndarray, sems: np.ndarray) -> None:
+def _store(report: Report, results: Comparison) -> None:
+    activity = results.activity
     report.results["neural"] = {
         "units": {"time": "s", "hfa": "SD", "force": "N", "direction": "deg"},
         "contacts": len(activity.contacts),
-        "perturbed": activity.perturbed.sum(),
-        "unperturbed": (~activity.perturbed).sum(),
+        "perturbed": results.perturbed,
+        "unperturbed": results.unperturbed,
         "tested": False,
     }
     report.arrays |= {
@@ -115,23 +74,46 @@ def _store(report: Report, activity: Activity, means: np.ndarray, sems: np.ndarr
         "hfa_trials": activity.trials["trial"].to_numpy(int),
         "hfa_channels": np.array([contact.name for contact in activity.contacts]),
         "hfa_times": activity.times,
-        "hfa_means": means,
-        "hfa_sems": sems,
+        "hfa_means": results.means,
+        "hfa_sems": results.sems,
     }
+
+
+def _add_confounds(report: Report, section: Section, confounds: Confounds) -> None:
+    if confounds.scalp:
+        section.warn(
+            "These sensors are outside the skull, where the muscles that resist a push can give "
+            "more power in this band than the brain does."
+        )
+    if mains := confounds.mains:
+        section.warn(
+            f"The recording hums at {mains} Hz, which was not rejected. Analyse it again with "
+            f"--set line_frequency={mains}Hz."
+        )
+    if (r := confounds.correlation) is None:
+        return
+    report.results["neural"]["leak_free_correlation"] = r
+    if r < LEAKY:
+        section.warn(
+            "Slow waves leak through the tapers in this recording: at the median contact, HFA "
+            f"correlates only {r:.2f} with HFA of the same signal without them. A change in a slow "
+            f"rhythm may hide a response or pass for one. "
+            f"Check with --set hfa.reject_below={confounds.cutoff:g}Hz."
+        )
 
 
 def _add_finding(
     report: Report, section: Section, table: pd.DataFrame, effects: Effects, options: Options
 ) -> None:
     found = table[table["significant"]].sort_values("mass", key=abs, ascending=False)
-    chance, alpha = effects.test.chance_channels(options.alpha), options.alpha
+    chance, alpha = effects.chance_channels, options.alpha
     report.results["neural"] |= {
         "tested": True,
         "alpha": alpha,
-        "p": table["p"].min(),
+        "p": effects.p,
         "responsive": found.drop(columns="significant"),
         "chance_contacts": chance,
-        "chance_mass": effects.test.chance_mass(alpha),
+        "chance_mass": effects.chance_mass,
         "shuffled_within_blocks": effects.by_block,
     }
     total, level = counted(len(table), "contact"), f"P ≤ {alpha:g}, corrected"
@@ -170,38 +152,21 @@ def _add_finding(
         )
 
 
-def _add_regions(
-    report: Report,
-    section: Section,
-    activity: Activity,
-    regions: list[Region],
-    named: bool,
-    by_contact: Effects | None,
-    options: Options,
-) -> pd.DataFrame:
-    """Add each region's means and trials. Return their peaks, if the contacts could be tested."""
-    epochs, names = region_epochs(activity, regions), [region.name for region in regions]
-    means, sems = mean_and_sem(epochs, activity.perturbed)
-    table = pd.DataFrame({"region": names})
-    table["contacts"] = [", ".join(activity.contacts[n].name for n in r.contacts) for r in regions]
-    spans: list[list[tuple[float, float]]] = [[] for _ in regions]
+def _add_regions(report: Report, section: Section, results: Comparison, options: Options) -> None:
+    """Add each region's means and trials, and their peaks if the contacts could be tested."""
+    activity, own = results.activity, results.regions
+    names, named, table = [region.name for region in own.regions], own.named, own.table
     labels = {"region": "Region", "contacts": "Contacts"}
     caption = "Mean ± 2 SEM over trials, as in the paper's Figures 5 and 7."
     if options.hfa.high_pass:
         caption += " The high-pass filter puts a dip before and after every rise."
-    if by_contact:
-        effects = _test(epochs, activity, options)
-        table = table.join(describe_peaks(effects, means[1] - means[0], activity.times))
+    if results.effects:
         labels |= PEAK
         if named:
             labels |= CLUSTER
             caption += " A bar marks a cluster that is significant, corrected over the regions."
-            for cluster in effects.clusters[effects.clusters["p"] <= options.alpha].itertuples():
-                spans[cluster.channel].append((cluster.start, cluster.end))
-        else:  # chosen by the test, so they cannot be tested again
-            table = table.drop(columns=["p", "significant"])
     if named:
-        report.arrays |= {"region_names": np.array(names), "region_means": means}
+        report.arrays |= {"region_names": np.array(names), "region_means": own.means}
     else:
         section.text(
             "No regions are named, so the contacts with the strongest effects are shown. They were "
@@ -209,21 +174,20 @@ def _add_regions(
             'implantation with --set "regions={precuneus: [A3, A4]}".'
         )
     report.results["neural"]["regions" if named else "sites"] = table
-    rows = figures.rows_for(len(regions))
+    rows = figures.rows_for(len(names))
     with section.figure(caption, 0.4 + 2.6 * rows) as figure:
-        figures.draw_means(figure, names, activity.times, means, sems, spans)
+        figures.draw_means(figure, names, activity.times, own.means, own.sems, own.spans)
     caption = (
         "Each row is one trial at one contact, as in the paper's Figures 4 and 6. Within a "
         "contact, perturbed trials run from the strongest push down, and others in order of time."
     )
     with section.figure(caption, 4.2 * rows) as figure:
-        figures.draw_trials(figure, activity, regions)
+        figures.draw_trials(figure, activity, own.regions, own.extreme)
     caption = (
         "Perturbed less unperturbed, in the strongest cluster. Duration is the width at half the "
         "peak, to which the spectrogram's window adds."
     )
     section.table("regions", table, caption, labels, DIGITS)
-    return table
 
 
 def _add_test(report: Report, table: pd.DataFrame, effects: Effects, options: Options) -> None:
@@ -254,31 +218,30 @@ def _add_test(report: Report, table: pd.DataFrame, effects: Effects, options: Op
     )
 
 
-def _add_contacts(
-    report: Report, activity: Activity, table: pd.DataFrame, means: np.ndarray, sems: np.ndarray
-) -> None:
+def _add_contacts(report: Report, results: Comparison) -> None:
+    activity, table = results.activity, results.contacts
     section, tested = report.section("Every contact"), "p" in table
     caption = "Mean ± 2 SEM. The upright line is movement onset; responsive contacts are in bold."
     with section.figure(
         caption, 0.5 + 0.7 * (figures.contact_cells(activity)[-1][0] + 1)
     ) as figure:
         marked = np.asarray(table["significant"]) if tested else np.zeros(len(table), bool)
-        figures.draw_contacts(figure, activity, means, sems, marked)
+        figures.draw_contacts(figure, activity, results.means, results.sems, marked)
     labels = {"channel": "Contact", "region": "Region"} | (CLUSTER | PEAK if tested else {})
     section.table("contacts", table, "Each contact's strongest cluster.", labels, DIGITS)
 
 
-def _methods(recording: Recording, options: Options) -> list[str]:
+def _methods(sfreq: float, options: Options) -> list[str]:
     s = options.hfa
     stops = hfa_settings(options).stop_bands
     steps = ["referred to the next contact"] * options.bipolar
-    if s.low_pass < recording.sfreq / 2:
+    if s.low_pass < sfreq / 2:
         steps.append(f"low-pass filtered at {s.low_pass:g} Hz (Chebyshev type I, order 8)")
     if s.reject_below:
         steps.append(f"high-pass filtered at {s.reject_below:g} Hz")
     if stops:
         steps.append(f"rid of {' and '.join(f'{low:g}–{high:g}' for low, high in stops)} Hz")
-    steps.append(f"resampled from {recording.sfreq:g} to {s.rate:g} Hz")
+    steps.append(f"resampled from {sfreq:g} to {s.rate:g} Hz")
     return [
         f"Signals were {', '.join(steps)}, all without delay.",
         f"Power was estimated in {1000 * s.window:g} ms windows every {1000 * s.step:g} ms, with "

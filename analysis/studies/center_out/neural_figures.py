@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from motorlab.analysis.report.style import FAINT, INK, MUTED, OURS, PAPER, panel_grid
 from motorlab.analysis.studies.center_out.activity import Activity
 from motorlab.analysis.studies.center_out.contacts import Region, place
-from motorlab.analysis.studies.center_out.effects import FEATURES, Effects
+from motorlab.analysis.studies.center_out.effects import FEATURES, Effects, Spans
 
 CONDITIONS = {"Unperturbed": MUTED, "Perturbed": OURS}
 TIME = "From movement onset (s)"
@@ -38,7 +38,7 @@ def draw_means(
     times: np.ndarray,
     means: np.ndarray,
     sems: np.ndarray,
-    spans: list[list[tuple[float, float]]],
+    spans: Spans,
 ) -> None:
     """Draw means ± 2 SEM (2 × regions × times), with a bar under each region's `spans`."""
     for n, axes in enumerate(panel_grid(figure, len(names), ACROSS, sharey=True)):
@@ -62,7 +62,7 @@ def draw_means(
     _key(figure, **{"The paper's peak, precuneus": Line2D([], [], color=PAPER, lw=0.9, ls=":")})
 
 
-def draw_trials(figure: Figure, activity: Activity, regions: list[Region]) -> None:
+def draw_trials(figure: Figure, activity: Activity, regions: list[Region], limit: float) -> None:
     """Draw a row for each trial of each contact: perturbed above, the strongest push first."""
     trials = activity.trials.reset_index(drop=True)
     pushes = trials["perturbation_size"].where(trials["perturbation"] == "force")
@@ -72,10 +72,9 @@ def draw_trials(figure: Figure, activity: Activity, regions: list[Region]) -> No
         np.concatenate([activity.epochs[own, contact] for own in groups for contact in r.contacts])
         for r in regions
     ]
-    limit = max(np.quantile(np.abs(image), 0.995) for image in images)
     panels, (start, end) = panel_grid(figure, len(regions), ACROSS), activity.times[[0, -1]]
     for n, (axes, region, image) in enumerate(zip(panels, regions, images, strict=True)):
-        look = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "aspect": "auto"}
+        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "aspect": "auto"}
         shown = axes.imshow(image, extent=(start, end, len(image), 0), **look)
         split = len(groups[0]) * len(region.contacts)
         axes.axhline(split, color=INK, lw=1)
@@ -138,7 +137,7 @@ def draw_contacts(
 def draw_test(figure: Figure, names: list[str], effects: Effects, alpha: float) -> None:
     """Draw t at each contact and time, and each contact's greatest cluster against chance."""
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    t, rows, chance = effects.test.statistic, np.arange(len(names)), effects.test.chance_mass(alpha)
+    t, rows, chance = effects.test.statistic, np.arange(len(names)), effects.chance_mass
     limit, extent = max(np.abs(t).max(), 4), (*effects.times[[0, -1]], len(t) - 0.5, -0.5)
     look = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "interpolation": "nearest"}
     figure.colorbar(left.imshow(t, extent=extent, aspect="auto", **look), label="t", aspect=30)

@@ -19,6 +19,15 @@ MARGIN = 0.3
 """Seconds on each side of a reach that keep the filter's edges off it."""
 REACHED = ("success", "too_slow", "too_fast", "broken_hold", "timeout")
 """The outcomes of trials in which a reach began, and so any perturbation was given."""
+SPEEDS = ("slow", "medium", "fast", "free")
+KINDS = {
+    "none": "Unperturbed",
+    "force": "Push",
+    "curl": "Curl field",
+    "viscous": "Viscous field",
+    "rotation": "Rotation",
+    "jump": "Target jump",
+}
 COLUMNS = (
     "trial", "block", "direction", "speed", "perturbed", "perturbation", "perturbation_size",
     "perturbation_direction", "in_place_of", "outcome", "success", "rt", "movement_time",

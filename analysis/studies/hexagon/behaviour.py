@@ -4,12 +4,11 @@ from collections import Counter
 from functools import partial
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from motorlab.analysis.report import KeyFigure, Report, block_values, counted, number
 from motorlab.analysis.report.style import INK, PAPER, histogram
 from motorlab.analysis.studies.hexagon.figures import DISTANCES, draw_paths, draw_profiles
-from motorlab.analysis.studies.hexagon.movements import Kinematics, find_movements
+from motorlab.analysis.studies.hexagon.movements import Kinematics, Movement, find_movements
+from motorlab.analysis.studies.hexagon.summary import Profiles, Summary, summarise
 from motorlab.protocols.options.hexagon import Options
 from motorlab.session.storage.stored import Session, analysed_trials
 
@@ -57,7 +56,14 @@ DIGITS = dict.fromkeys([*LABELS, "onset"], 3) | {"amplitude": 2, "peak_speed": 2
 def add_behaviour(report: Report, session: Session, options: Options) -> Kinematics:
     """Add the paper's kinematics to a report, and return them."""
     kinematics = find_movements(session, options)
-    table = kinematics.table()
+    _describe(report, session, kinematics, summarise(kinematics), options)
+    return kinematics
+
+
+def _describe(
+    report: Report, session: Session, kinematics: Kinematics, summary: Summary, options: Options
+) -> None:
+    table = summary.table
     blocks = [int(block) for block in analysed_trials(session)["block"].unique()]
     used = [session.block_settings(block) for block in blocks] or [session.settings]
 
@@ -67,38 +73,36 @@ def add_behaviour(report: Report, session: Session, options: Options) -> Kinemat
         report.leave_out("Trials", count, reason)
     report.leave_out(
         "Samples of tau",
-        table["tau_left_out"].sum(),
-        f"Of {table['samples'].sum():,}: the gap was opening, or closing at under "
+        summary.tau_left_out,
+        f"Of {summary.samples:,}: the gap was opening, or closing at under "
         f"{100 * options.tau_floor:g}% of peak speed.",
     )
     report.results["behaviour"] = {
         "movements": len(table),
         "trials_left_out": kinematics.left_out,
         "units": {"time": "s", "length": "cm", "speed": "cm/s"},
-        **{name: _summary(table[name].astype(float), MEASURES.get(name)) for name in LABELS},
+        **{name: own | _paper(name) for name, own in summary.measures.items()},
     }
-    if table.empty:
+    if summary.profiles is None:
         report.finding = "No movement between two targets could be measured in this session."
     else:
-        _add_summary(report, table)
-        _add_figures(report, kinematics, used[0])
-    _add_tables(report, kinematics, table)
-    return kinematics
+        _add_summary(report, summary)
+        _add_figures(report, kinematics.movements, summary.profiles, used[0])
+    _add_tables(report, summary)
 
 
-def _summary(values: pd.Series, measure: Measure | None) -> dict[str, Any]:
-    summary = {name: values.agg(name) for name in ("mean", "sem", "median", "min", "max")}
-    if measure:
-        summary["paper"] = {"mean": measure.paper_mean, "sem": measure.paper_sem}
-    return summary
+def _paper(name: str) -> dict[str, Any]:
+    measure = MEASURES.get(name)
+    return {"paper": {"mean": measure.paper_mean, "sem": measure.paper_sem}} if measure else {}
 
 
-def _add_summary(report: Report, table: pd.DataFrame) -> None:
-    mean = {name: measure.show(table[name].mean()) for name, measure in MEASURES.items()}
+def _add_summary(report: Report, summary: Summary) -> None:
+    table, ours = summary.table, summary.measures
+    mean = {name: measure.show(ours[name]["mean"]) for name, measure in MEASURES.items()}
     report.finding = (
         f"Over {counted(len(table), 'movement')}, the hand covered on average "
         f"{mean['amplitude']} cm in {mean['movement_time']} ms, peaked at {mean['peak_speed']} "
-        f"cm/s, and strayed from a straight line by {table['linearity'].mean():.1%} of that "
+        f"cm/s, and strayed from a straight line by {ours['linearity']['mean']:.1%} of that "
         "distance."
     )
     section = report.section("Summary")
@@ -113,7 +117,7 @@ def _add_summary(report: Report, table: pd.DataFrame) -> None:
                 measure.label,
                 mean[name],
                 measure.unit,
-                f"mean; SEM {measure.show(table[name].sem())}",
+                f"mean; SEM {measure.show(ours[name]['sem'])}",
                 paper=f"{measure.paper_mean * measure.scale:.{min(measure.digits, 2)}f} "
                 f"{measure.unit}",
             )
@@ -129,19 +133,21 @@ def _add_summary(report: Report, table: pd.DataFrame) -> None:
         for axes, (name, measure) in zip(panels, MEASURES.items(), strict=True):
             values = table[name] * measure.scale
             histogram(axes, values, measure.heading, "Movements" if axes is panels[0] else "")
-            ours = axes.axvline(values.mean(), color=INK, lw=1.2)
+            own = axes.axvline(ours[name]["mean"] * measure.scale, color=INK, lw=1.2)
             theirs = axes.axvline(measure.paper_mean * measure.scale, color=PAPER, ls="--")
         labels = ["This session's mean", "The paper's mean"]
-        figure.legend([ours, theirs], labels, loc="outside upper right", ncols=2)
+        figure.legend([own, theirs], labels, loc="outside upper right", ncols=2)
 
 
-def _add_figures(report: Report, kinematics: Kinematics, settings: dict[str, Any]) -> None:
+def _add_figures(
+    report: Report, movements: list[Movement], profiles: Profiles, settings: dict[str, Any]
+) -> None:
     caption = (
         "The filtered path of every movement, from its onset to its end (dot). Circles are the "
         "targets at the hand's scale. A correction after a pause is not part of the movement."
     )
     with report.section("Paths").figure(caption, 3.05) as figure:
-        draw_paths(figure, kinematics.movements, settings)
+        draw_paths(figure, movements, settings)
     section = report.section("Speed and tau")
     section.text(
         "Tau is the time that the hand would take to reach the middle of the target if the gap "
@@ -153,19 +159,17 @@ def _add_figures(report: Report, kinematics: Kinematics, settings: dict[str, Any
         "movements and the highest 10% of tau, which grows without bound as closing slows."
     )
     with section.figure(caption, 3.4) as figure:
-        draw_profiles(figure, kinematics.movements)
+        draw_profiles(figure, profiles)
 
 
-def _add_tables(report: Report, kinematics: Kinematics, table: pd.DataFrame) -> None:
+def _add_tables(report: Report, summary: Summary) -> None:
     section = report.section("Movements")
-    steps = pd.Series([movement.steps for movement in kinematics.movements], dtype=int)
-    groups = table[list(LABELS)].astype(float).groupby(steps)
-    means = groups.mean().assign(n=groups.size()).rename(index=DISTANCES)
+    means = summary.distances.rename(index=DISTANCES)
     labels = {"distance": "Distance", "n": "n"} | LABELS
     by_distance = means.reset_index(names="distance")[list(labels)]
     section.table("distances", by_distance, "Means for each distance.", labels, DIGITS)
     labels = {"trial": "Trial", "from_vertex": "From", "to_vertex": "To", "onset": "Onset (s)"}
-    section.table("movements", table, "Every movement.", labels | LABELS, DIGITS)
+    section.table("movements", summary.table, "Every movement.", labels | LABELS, DIGITS)
 
 
 def _methods(used: list[dict[str, Any]], options: Options, count: int) -> list[str]:

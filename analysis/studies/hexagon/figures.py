@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -12,9 +11,9 @@ from matplotlib.patches import Circle
 
 from motorlab.analysis.report.style import COLOURS, INK, MUTED
 from motorlab.analysis.studies.hexagon.movements import Movement, target_position
+from motorlab.analysis.studies.hexagon.summary import Profile, Profiles
 
 DISTANCES = {1: "Side", 2: "Short diagonal", 3: "Long diagonal"}
-PHASE = np.linspace(0, 1, 81)
 
 
 def _opacity(count: int) -> float:
@@ -42,34 +41,26 @@ def draw_paths(figure: Figure, movements: Sequence[Movement], settings: dict[str
     panels[0].set_ylabel("Hand y (cm)")
 
 
-def draw_profiles(figure: Figure, movements: Sequence[Movement]) -> None:
+def draw_profiles(figure: Figure, profiles: Profiles) -> None:
     """Draw speed and tau against time: each movement, and the median for each distance."""
     left, right = figure.subplots(1, 2, sharex=True)
-    _draw_series(left, movements, "speed", 1)
-    _draw_series(right, movements, "tau", 1000)
+    _draw_series(left, profiles.speed, 1)
+    _draw_series(right, profiles.tau, 1000)
     left.set(title="Speed", ylabel="Speed (cm/s)", ylim=(0, None))
-    longest = 1000 * np.percentile([m.movement_time for m in movements], 99)
-    left.set_xlim(0, 1.03 * longest)
-    taus = 1000 * np.concatenate([m.tau for m in movements])
-    top = np.nanpercentile(taus, 90) if np.isfinite(taus).any() else 1000
+    left.set_xlim(0, 1030 * profiles.long_time)
+    top = 1000 if profiles.high_tau is None else 1000 * profiles.high_tau
     right.set(title="Tau", ylabel="Tau (ms)", ylim=(0, top))
     right.legend(loc="upper right")
 
 
-def _draw_series(axes: Axes, movements: Sequence[Movement], name: str, scale: float) -> None:
+def _draw_series(axes: Axes, profiles: dict[int, Profile], scale: float) -> None:
+    alpha = _opacity(sum(len(profile.times) for profile in profiles.values()))
     for (steps, label), colour in zip(DISTANCES.items(), COLOURS, strict=False):
-        group = [m for m in movements if m.steps == steps]
-        if not group:
+        if (own := profiles.get(steps)) is None:
             continue
-        times = 1000 * np.outer([m.movement_time for m in group], PHASE)
-        values = scale * np.array(
-            [np.interp(m.onset + PHASE * m.movement_time, m.times, getattr(m, name)) for m in group]
-        )
-        lines = list(np.stack([times, values], axis=2))
-        alpha = _opacity(len(movements))
+        lines = list(np.stack([1000 * own.times, scale * own.values], axis=2))
         axes.add_collection(LineCollection(lines, colors=colour, lw=0.6, alpha=alpha))
-        # A median of the few movements that are left would mislead.
-        median = pd.DataFrame(values).median().where(np.isfinite(values).mean(axis=0) >= 0.5)
-        axes.plot(np.median(times, axis=0), median, color="white", lw=4, zorder=3)
-        axes.plot(np.median(times, axis=0), median, color=colour, lw=2.2, label=label, zorder=4)
+        median = 1000 * own.median_times, scale * own.median
+        axes.plot(*median, color="white", lw=4, zorder=3)
+        axes.plot(*median, color=colour, lw=2.2, label=label, zorder=4)
     axes.set_xlabel("Time from movement onset (ms)")

@@ -1,113 +1,47 @@
 """The neural report of hexagon pointing: which sensors follow speed and tau."""
 
-from tempfile import SpooledTemporaryFile
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from motorlab import UserError
-from motorlab.analysis.cleaning.beats import LEAST_RATE
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.report import Report, Section, counted, milliseconds
-from motorlab.analysis.report.cleaning import describe_heartbeat
 from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.report.style import INK, MUTED, histogram
-from motorlab.analysis.studies.hexagon.artefacts import without_blinks
-from motorlab.analysis.studies.hexagon.epochs import (
-    Epochs,
-    place_movements,
-    read_epochs,
-    reference_names,
-)
+from motorlab.analysis.studies.hexagon.cleaning import describe_cleaning
+from motorlab.analysis.studies.hexagon.encoding import Encoding, measure_encoding
 from motorlab.analysis.studies.hexagon.maps import add_maps, add_shares, add_table
 from motorlab.analysis.studies.hexagon.movements import Kinematics
-from motorlab.analysis.studies.hexagon.relations import (
-    REGRESSORS,
-    STRONGEST,
-    Relations,
-    relate,
-    scan_lags,
-)
-from motorlab.analysis.studies.hexagon.surrogates import standardise
+from motorlab.analysis.studies.hexagon.relations import REGRESSORS, STRONGEST
 from motorlab.protocols.options.hexagon import Options
-
-FEWEST = 10
-IN_MEMORY = 1 << 29
-"""Bytes of epochs. More go to a temporary file."""
 
 
 def add_neural(
     report: Report, recording: Recording, behaviour: Kinematics, options: Options
 ) -> None:
     """Add the paper's regression, its chance levels and its maps to a report."""
-    recording.require_rate(LEAST_RATE, "relating the signals to speed and tau")
-    if not recording.names():
-        raise UserError("The recording has no good MEG, EEG or intracranial channel.")
-    cleaning = Section("Cleaning")
-    with SpooledTemporaryFile(IN_MEMORY) as file:
-        epochs = place_movements(recording, behaviour.movements, options, file)
-        total, covered = len(behaviour.movements), len(epochs.epochs)
-        report.leave_out("Movements", total - covered, "The recording does not cover them.")
-        _require(covered, f"the session has {total}, and the recording covers {covered}")
-        _clean(report, cleaning, recording, epochs, options)
-        kept, swappable = without_blinks(report, cleaning, recording, epochs, options)
-        report.leave_out("Movements", covered - kept.sum(), "They hold a blink.")
-        report.leave_out(
-            "Movements, from the surrogate tests only",
-            kept.sum() - swappable.sum(),
-            "A blink follows so soon that longer kinematics, swapped in, would reach it.",
-        )
-        why = f"of {covered}, only {swappable.sum()} are clear of blinks (see `drop_blinks`)"
-        _require(swappable.sum(), why)
-        relations = relate(epochs, kept, swappable, options, abs(recording.session.meta["seed"]))
-        summary = {name: relations.summary(name, options.alpha) for name in REGRESSORS}
-        lags = scan_lags(epochs, kept, relations.sensors, options, recording.sfreq)
-    table = relations.sensors
-    if flat := sorted(set(epochs.names) - set(table["channel"])):
-        report.leave_out("Channels", len(flat), f"Flat during the movements: {', '.join(flat)}.")
-    latency = summary["speed"]["latency"] = _latency(lags)
-    counts = {"movements": int(kept.sum()), "sensors": len(table), "df": relations.df}
+    results = measure_encoding(recording, behaviour.movements, options)
+    _describe(report, results, options)
+
+
+def _describe(report: Report, results: Encoding, options: Options) -> None:
+    for row in results.left_out:
+        report.leave_out(*row)
+    cleaning = describe_cleaning(report, results, options)
+    table, summary, sensors = results.sensors, results.summary, SensorMap.of(results.layout)
+    counts = {"movements": results.movements, "sensors": len(table), "df": results.df}
     report.results["neural"] = counts | {"alpha": options.alpha, "lag": options.lag} | summary
-    sensors = SensorMap.from_info(recording.raw.info, table["channel"].tolist())
-    report.arrays |= sensors.to_arrays()
-    report.arrays["swap_z"] = standardise(relations.chance.swapped).astype(np.float32)
-    report.arrays["flip_z"] = relations.chance.flipped.astype(np.float32)
+    report.arrays |= sensors.to_arrays() | {"swap_z": results.swap_z, "flip_z": results.flip_z}
     report.finding = _finding(report.results["neural"])
-    report.methods += _methods(options, counts, epochs.common / recording.sfreq)
+    report.methods += _methods(options, counts, results.common)
 
     main = Section("Speed and tau in the sensors")
     add_shares(main, summary, options.alpha)
     add_maps(main, sensors, table, summary, "flip_z")
     add_table(main, table, "Every sensor.")
-    sections = [main, _chance(relations, summary, options), _lags(lags, latency, options), cleaning]
+    lags = _lags(results.lags, summary["speed"]["latency"], options)
+    sections = [main, _chance(results, options), lags, cleaning]
     report.sections[:0] = [section for section in sections if section.blocks]
-
-
-def _require(count: int, why: str) -> None:
-    if count < FEWEST:
-        raise UserError(
-            f"Too few trials for the neural analysis. It needs {FEWEST} movements between targets; "
-            f"{why}. Check that the recording is complete, or run more sequences."
-        )
-
-
-def _clean(
-    report: Report, section: Section, recording: Recording, epochs: Epochs, options: Options
-) -> None:
-    heart = read_epochs(recording, epochs, options)
-    if references := reference_names(recording, options):
-        text = f"The fit by {counted(len(references), 'reference sensor')} was subtracted."
-        report.methods.append(text)
-        section.text(text)
-    if options.subtract_heartbeat:
-        section.text(describe_heartbeat(report, heart.summary()))
-
-
-def _latency(lags: pd.DataFrame) -> float | None:
-    """Return the best lag, unless it lies at an end of the search and so may lie beyond."""
-    best = 0 if lags.empty else int(lags["t"].argmax())
-    return float(lags["lag"].iloc[best]) if 0 < best < len(lags) - 1 else None
 
 
 def _finding(neural: dict[str, Any]) -> str:
@@ -121,8 +55,8 @@ def _finding(neural: dict[str, Any]) -> str:
     )
 
 
-def _chance(relations: Relations, summary: dict[str, Any], options: Options) -> Section:
-    section = Section("Chance")
+def _chance(results: Encoding, options: Options) -> Section:
+    section, summary, largest = Section("Chance"), results.summary, results.largest_swap_z
     section.text(
         "All movements have much the same profile, so any response that is locked to them still "
         "fits when the kinematics are swapped, and the share of sensors changes little. The swap "
@@ -147,7 +81,6 @@ def _chance(relations: Relations, summary: dict[str, Any], options: Options) -> 
         {"test": "Test", "speed": "Speed (%)", "tau": "Tau (%)"},
         dict.fromkeys(REGRESSORS, 1),
     )
-    largest = np.abs(standardise(relations.chance.swapped)).max(axis=1)
     caption = "The swap test's largest |z| over sensors: in each swap, and in the data (line)."
     with section.figure(caption, 2.2) as figure:
         for axes, name, values in zip(figure.subplots(1, 2), REGRESSORS, largest.T, strict=True):

@@ -58,9 +58,9 @@ def table(session):
 
 
 def activity_of(recording, table, options=OPTIONS):
-    report = Report("")
-    chosen = contacts.choose_contacts(report, recording, options)
-    return measure_activity(report, recording, table.query("reached"), chosen, options), report
+    chosen, unused = contacts.choose_contacts(recording, options)
+    activity, lost = measure_activity(recording, table.query("reached"), chosen, options)
+    return activity, [row for row in unused + lost if row[1]]
 
 
 def responsive(activity):
@@ -153,10 +153,10 @@ def test_a_bipolar_reference_removes_what_neighbours_share(recording, table):
     names = ["P'2", "P'3", "P'5", "X'10", "C'7", "C'8"]
     shared = in_memory(recording, names, share)
     assert responsive(activity_of(shared, table)[0]) == {"P'3", "C'7", "C'8"}
-    activity, report = activity_of(shared, table, OPTIONS.model_copy(update={"bipolar": True}))
+    activity, left_out = activity_of(shared, table, OPTIONS.model_copy(update={"bipolar": True}))
     assert [contact.name for contact in activity.contacts] == ["P'2-P'3", "C'7-C'8"]
     assert responsive(activity) == {"P'2-P'3"}
-    assert "P'5, X'10" in report.left_out[0]["reason"]
+    assert "P'5, X'10" in left_out[0][2]
 
 
 def test_pauses_and_damage_cost_only_what_they_touch(recording, table):
@@ -168,9 +168,9 @@ def test_pauses_and_damage_cost_only_what_they_touch(recording, table):
     later = Run(100_000, run.stop, float(recording.time_at(100_000)), run.step)
     broken = in_memory(recording, ["P'3", "P'6", "P'7", "P'8"], damage)
     broken.runs = [replace(run, stop=80_000), replace(later, start=90_000, stop=90_050), later]
-    activity, report = activity_of(broken, table)
+    activity, left_out = activity_of(broken, table)
     assert responsive(activity) == {"P'3"}
-    lost = {row["what"]: row for row in report.left_out}
+    lost = {what: {"count": count, "reason": reason} for what, count, reason in left_out}
     onsets = recording.sample_at(table.query("reached")["movement_onset"])
     near = (onsets > 80_000 - 2.15 * 1024) & (onsets < 100_000 + 1.15 * 1024)
     assert not set(table.query("reached")["trial"][near]) & set(activity.trials["trial"])

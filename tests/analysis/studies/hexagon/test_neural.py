@@ -12,7 +12,7 @@ from motorlab.analysis.recording.aligned import Recording, Run
 from motorlab.analysis.report import Report, write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
-from motorlab.analysis.studies.hexagon import epochs, neural
+from motorlab.analysis.studies.hexagon import encoding, epochs, neural
 from motorlab.analysis.studies.hexagon.group import add_group
 from motorlab.analysis.studies.hexagon.movements import Kinematics, find_movements
 from motorlab.cli import main
@@ -88,7 +88,7 @@ def electrodes(session, movements, sfreq=200.3):
 
 def test_eeg_without_positions_heart_or_blinks_in_two_runs(session, movements, monkeypatch):
     monkeypatch.setattr(epochs, "PIECE", 15)
-    monkeypatch.setattr(neural, "IN_MEMORY", 1000)
+    monkeypatch.setattr(encoding, "IN_MEMORY", 1000)
     report = Report("EEG")
     options = Options(lag="100 ms", lag_range="40 ms")
     neural.add_neural(report, electrodes(session, movements), movements, options)
