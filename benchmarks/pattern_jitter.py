@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from motorlab.analysis.recording.opening import open_recording
-from motorlab.analysis.report import Report
-from motorlab.analysis.studies.pattern_rt.components import STAGES, describe_components
+from motorlab.analysis.studies.pattern_rt.components import STAGES, classify_components
 from motorlab.analysis.studies.pattern_rt.latencies import measure_latencies
 from motorlab.analysis.studies.pattern_rt.responses import find_responses
 from motorlab.analysis.studies.pattern_rt.separation import separate
-from motorlab.analysis.studies.pattern_rt.variability import against_no_jitter, compare_stages
+from motorlab.analysis.studies.pattern_rt.variability import compare_stages
 from motorlab.cli import main as motorlab
 from motorlab.protocols.options.pattern_rt import Options
 from motorlab.session.storage.stored import Session
@@ -34,16 +33,16 @@ BRISK = ("foreperiod=[0.5 s, 0.8 s]", "interval=400 ms", "rest=1 s")
 
 
 def measure(session: Session, **traits: Any) -> dict[str, float]:
-    path, options, report = simulate_recording(session, **traits), Options(), Report("")
+    path, options = simulate_recording(session, **traits), Options()
     truth = json.loads(path.with_name("truth.json").read_text("utf-8"))["sources"]
     recording = open_recording(session, [path], options.recording).recording
     assert recording
-    separation = separate(report, recording, find_responses(session), options)
+    separation, _ = separate(recording, find_responses(session), options)
     assert separation
     rng = np.random.default_rng(0)
-    components = describe_components(separation, options, rng)
+    components = classify_components(separation, options, rng)
     separation.sources *= components["sign"].to_numpy(np.float32)[:, None]
-    latencies = measure_latencies(report, separation, components, options, rng)
+    latencies = measure_latencies(separation, components, options, rng)
     row: dict[str, float] = {
         "locked": (components["stimulus_p"] < options.alpha).sum(),
         "visual": components["kind"].isin(STAGES).sum(),
@@ -55,8 +54,8 @@ def measure(session: Session, **traits: Any) -> dict[str, float]:
         row[f"{name} bias"] = own["sd"].mean() - 1000 * np.std(truth[name]["latencies"], ddof=1)
         row[f"{name} lead"] = 1000 * truth[name]["latency"] - own["mean"].mean()
     if compared := compare_stages(latencies):
-        sd = compared[0].iloc[0]
-        row |= {"p": sd["p"]} | against_no_jitter(sd["late"] - sd["early"], compared[1])
+        keys = "p", "difference", "difference_no_jitter", "p_no_jitter"
+        row |= {key: compared.test[key] for key in keys}
     return row
 
 

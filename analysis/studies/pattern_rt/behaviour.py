@@ -9,11 +9,9 @@ from motorlab.analysis.report import KeyFigure, Report, counted, milliseconds
 from motorlab.analysis.report.style import COLOURS, INK, MUTED, panel_grid
 from motorlab.analysis.studies.pattern_rt.responses import (
     CHANCE,
+    Performance,
     counted_rts,
-    find_responses,
-    learning_curves,
-    summarise,
-    summarise_tasks,
+    measure_performance,
 )
 from motorlab.protocols.options.pattern_rt import Options
 from motorlab.session.storage.stored import Session
@@ -43,8 +41,13 @@ ACROSS = 4
 
 def add_behaviour(report: Report, session: Session, options: Options) -> pd.DataFrame:
     """Add accuracy, reaction times and learning curves, and return each trial's response."""
-    responses = find_responses(session)
-    whole, tasks = summarise(responses), summarise_tasks(responses, options.accuracy_alpha)
+    found = measure_performance(session, options)
+    _describe(report, found, options)
+    return found.responses
+
+
+def _describe(report: Report, found: Performance, options: Options) -> None:
+    responses, whole, tasks = found.responses, found.whole, found.tasks
     report.title, report.paper = TITLE, CITATION
     report.methods += _methods(whole, options)
     report.leave_out("Trials", int(whole["early"]), "A press came too early to be a response.")
@@ -55,17 +58,16 @@ def add_behaviour(report: Report, session: Session, options: Options) -> pd.Data
         "units": {"time": "s"},
         "tasks": tasks.to_dict("records"),
     }
-    if whole["correct"] + whole["wrong"] + whole["unscored"]:
+    if found.curves is not None:
         _add_summary(report, whole, tasks)
-        _add_times(report, session, responses, tasks)
-        _add_learning(report, learning_curves(responses, options.learning_bin), options)
+        _add_times(report, responses, tasks, found.coarse)
+        _add_learning(report, found.curves, options)
     else:
         report.finding = "No trial of this session has a response to analyse."
     labels = {"trial": "Trial", "task": "Task", "target_side": "Target", "outcome": "Outcome"}
     report.section("Responses").table(
         "responses", responses, "Every trial.", labels | {"rt": "RT (s)"}, DIGITS
     )
-    return responses
 
 
 def _add_summary(report: Report, whole: dict[str, float], tasks: pd.DataFrame) -> None:
@@ -104,17 +106,14 @@ def _add_summary(report: Report, whole: dict[str, float], tasks: pd.DataFrame) -
     section.table("tasks", tasks, "Each task, in the order in which it ran.", labels, DIGITS)
 
 
-def _add_times(
-    report: Report, session: Session, responses: pd.DataFrame, tasks: pd.DataFrame
-) -> None:
+def _add_times(report: Report, responses: pd.DataFrame, tasks: pd.DataFrame, coarse: int) -> None:
     times = 1000 * responses["rt"].dropna()
     if times.empty:
         return
     section = report.section("Reaction times")
-    coarse = session.table("buttons").query("source == 'window'")["time"]
-    if count := int(session.event_times("response")[responses.index].isin(coarse).sum()):
+    if coarse:
         section.warn(
-            f"In {counted(count, 'trial')} only the window saw the press, so the reaction time "
+            f"In {counted(coarse, 'trial')} only the window saw the press, so the reaction time "
             "may be up to a frame too long."
         )
     bins = int(np.clip(2 * np.sqrt(len(times) / len(tasks)), 8, 40))
@@ -122,13 +121,14 @@ def _add_times(
     caption = "Reaction times of each task, with their median. Wrong responses are grey, on top."
     with section.figure(caption, 0.4 + 2.1 * -(-len(tasks) // ACROSS)) as figure:
         panels = panel_grid(figure, len(tasks), ACROSS, sharex=True, sharey=True)
-        for axes, task, colour in zip(panels, tasks["task"], cycle(COLOURS[:-1])):
+        colours = cycle(COLOURS[:-1])
+        for axes, task, median in zip(panels, tasks["task"], tasks["rt_median"], strict=True):
             own = responses[responses["task"] == task]
             kept, wrong = counted_rts(own), own["rt"][own["outcome"] == "wrong"].dropna()
             below, above = (np.histogram(1000 * rts, edges)[0] for rts in (kept, wrong))
             axes.stairs(below + above, edges, fill=True, fc=MUTED, alpha=0.5)
-            axes.stairs(below, edges, fill=True, fc=colour)
-            axes.axvline(1000 * kept.median(), color=INK, lw=1.2)
+            axes.stairs(below, edges, fill=True, fc=next(colours))
+            axes.axvline(1000 * median, color=INK, lw=1.2)
             axes.set(title=task, xlabel="Reaction time (ms)")
             axes.locator_params(axis="y", integer=True)
         panels[0].set_ylabel("Trials")

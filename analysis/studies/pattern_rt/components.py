@@ -9,8 +9,7 @@ from scipy.signal import welch
 from motorlab import UserError
 from motorlab.analysis.cleaning.beats import find_beats
 from motorlab.analysis.cleaning.blinks import blink_band, find_blinks
-from motorlab.analysis.report import counted
-from motorlab.analysis.report.sensors import SensorMap
+from motorlab.analysis.recording.layout import SensorLayout
 from motorlab.analysis.studies.pattern_rt.detection import find_window
 from motorlab.analysis.studies.pattern_rt.locking import measure_locking
 from motorlab.analysis.studies.pattern_rt.separation import Separation, cut
@@ -26,7 +25,7 @@ SAMPLE_TIME = 90.0
 """Seconds in which the heart and the mains are sought."""
 
 
-def describe_components(
+def classify_components(
     separation: Separation, options: Options, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return a row for each component, with its measures, its `proposed` kind and its `kind`."""
@@ -58,7 +57,7 @@ def describe_components(
     return table.drop(columns="artefact")
 
 
-def mapped_field(sensors: SensorMap, field: np.ndarray) -> tuple[str, np.ndarray]:
+def mapped_field(sensors: SensorLayout, field: np.ndarray) -> tuple[str, np.ndarray]:
     """Return the type of sensor to map, and its values. The others, of other units, are NaN."""
     kind = next(kind for kind in ("grad", "mag", "eeg") if kind in sensors.kinds)
     own = (np.array(sensors.types) == kind) & np.isfinite(sensors.positions).all(axis=1)
@@ -66,7 +65,7 @@ def mapped_field(sensors: SensorMap, field: np.ndarray) -> tuple[str, np.ndarray
     return kind, values - (values[own].mean() if kind == "eeg" else 0)  # free of the reference
 
 
-def _place(sensors: SensorMap, field: np.ndarray) -> dict[str, float]:
+def _place(sensors: SensorLayout, field: np.ndarray) -> dict[str, float]:
     """Return the field's centre on the map, and its RMS radius.
 
     The fourth power lets a field's peaks decide, and not its far skirts. The two poles that
@@ -148,8 +147,16 @@ def _overruled(table: pd.DataFrame, options: Options) -> pd.Series:
         if max(numbers, default=0) > len(table):
             raise UserError(
                 f"{key} names component {max(numbers)}, but this recording gives only "
-                f"{counted(len(table), 'component')}. Take the numbers from its own report."
+                f"{len(table)} component{'s' * (len(table) != 1)}. Take the numbers from its own "
+                "report."
             )
         kinds[kinds == stage] = "stimulus-locked"
         kinds[table["component"].isin(numbers)] = stage
     return kinds
+
+
+def near_misses(components: pd.DataFrame) -> int:
+    """Where none is proposed as visual, count the posterior components that follow the stimulus."""
+    proposed = components["proposed"]
+    count = int((proposed.eq("stimulus-locked") & components["y"].lt(-CENTRAL)).sum())
+    return 0 if proposed.isin(STAGES).any() else count

@@ -8,30 +8,30 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.report.style import COLOURS, FAINT, INK, MUTED, OURS, PAPER
-from motorlab.analysis.studies.pattern_rt.components import EARLY, LATE, STAGES, mapped_field
+from motorlab.analysis.studies.pattern_rt.components import EARLY, LATE, STAGES
+from motorlab.analysis.studies.pattern_rt.gallery import Picture, TrialImage
 from motorlab.analysis.studies.pattern_rt.latencies import Latencies
-from motorlab.analysis.studies.pattern_rt.separation import Separation, cut
-from motorlab.protocols.options.pattern_rt import Options
 
 PAPER_SD = {EARLY: (6.6, 13.4), LATE: (9.9, 38.8)}
 UNITS = {"grad": (1e13, "fT/cm"), "mag": (1e15, "fT"), "eeg": (1e6, "µV")}
 STAGE_COLOURS = {EARLY: OURS, LATE: COLOURS[2]}
-ACROSS, SMALL_TRIALS = 3, 120
-"""The gallery's components in a row, and its most trials in an image."""
+ACROSS = 3
+"""The gallery's components in a row."""
 
 
-def _map(axes: Axes, separation: Separation, index: int) -> tuple[Any, str] | None:
-    if not separation.sensors.has_positions:
+def _map(axes: Axes, sensors: SensorMap, picture: Picture) -> tuple[Any, str] | None:
+    if not picture.field:
         axes.set_axis_off()
         return None
-    kind, values = mapped_field(separation.sensors, separation.fields[index])
+    kind, values = picture.field
     scale, unit = UNITS[kind]
-    return separation.sensors.draw(axes, scale * values, signed=kind != "grad", kind=kind), unit
+    return sensors.draw(axes, scale * values, signed=kind != "grad", kind=kind), unit
 
 
-def _image(axes: Axes, trials: np.ndarray, times: np.ndarray) -> Any:
-    top, half = np.percentile(np.abs(trials), 99) or 1.0, (times[1] - times[0]) / 2
+def _image(axes: Axes, found: TrialImage, times: np.ndarray) -> Any:
+    trials, top, half = found.values, found.top or 1.0, (times[1] - times[0]) / 2
     extent = (times[0] - half, times[-1] + half, len(trials) + 0.5, 0.5)
     image = axes.imshow(
         trials, "RdBu_r", vmin=-top, vmax=top, extent=extent, aspect="auto", interpolation="nearest"
@@ -41,60 +41,57 @@ def _image(axes: Axes, trials: np.ndarray, times: np.ndarray) -> Any:
 
 
 def draw_component(
-    figure: Figure, separation: Separation, index: int, single: pd.DataFrame, options: Options
+    figure: Figure, sensors: SensorMap, picture: Picture, single: pd.DataFrame, times: np.ndarray
 ) -> None:
-    """Draw a field map, and the trials and their average round the stimulus and the response."""
+    """Draw a field map, and the trials and their average round each event. `times` are in ms."""
     layout = [["map", "stimulus", "response"], ["map", "stimulus mean", "response mean"]]
     panels = figure.subplot_mosaic(layout, width_ratios=[1, 1.6, 1.6], height_ratios=[4, 1])  # type: ignore[arg-type]
-    if drawn := _map(panels["map"], separation, index):
+    if drawn := _map(panels["map"], sensors, picture):
         label = f"Field of one SD ({drawn[1]})"
         figure.colorbar(drawn[0], location="bottom", shrink=0.8, aspect=15, label=label)
-    steps = separation.steps(-options.before, options.after)
-    times = 1000 * steps / separation.rate
     panels["response mean"].sharey(panels["stimulus mean"])
     for event in ("stimulus", "response"):
         axes, below = panels[event], panels[f"{event} mean"]
-        own = separation.trials.dropna(subset=event).reset_index()
-        if own.empty:
+        if event not in picture.images:
             axes.set_axis_off()
             below.set_axis_off()
             continue
-        trials = cut(separation.sources[index], own[event].to_numpy(), steps)
-        figure.colorbar(_image(axes, trials, times), label="SD", aspect=25, pad=0.02)
-        rows = own.index.to_series().groupby(own["task"], sort=False)
-        axes.hlines(rows.min()[1:] + 0.5, times[0], times[-1], INK, lw=0.8)
+        image = picture.images[event]
+        own, rows = image.trials, image.task_rows()
+        figure.colorbar(_image(axes, image, times), label="SD", aspect=25, pad=0.02)
+        axes.hlines(rows["first"][1:] + 0.5, times[0], times[-1], INK, lw=0.8)
         axes.set(title=f"{event.capitalize()}-locked", xlim=times[[0, -1]], xticklabels=[])
-        if rows.ngroups > 1:
-            axes.set_yticks(rows.mean() + 1, rows.mean().index, rotation=90, va="center")
+        if len(rows) > 1:
+            axes.set_yticks(rows["middle"] + 1, rows.index, rotation=90, va="center")
         else:
             axes.set_ylabel("Trial")
         if event == "stimulus" and len(single):
             latency = own["trial"].map(single.set_index("trial")["latency"])
             axes.plot(latency, own.index + 1, ".", color="black", ms=1.5)
-        below.plot(times, trials.mean(axis=0), lw=1.1)
+        below.plot(times, image.average, lw=1.1)
         below.axvline(0, color=INK, lw=0.8)
         below.set(xlim=times[[0, -1]], xlabel=f"Time from the {event} (ms)", ylabel="Mean")
 
 
-def draw_gallery(figure: Figure, separation: Separation, rows: Any, options: Options) -> None:
-    """Draw a small map and two small trial images for each row of the components' table."""
+def draw_gallery(
+    figure: Figure, sensors: SensorMap, pictures: list[Picture], steps: np.ndarray
+) -> None:
+    """Draw a small map and two small trial images for each component."""
     figure.set_layout_engine("none")  # with so many axes, it would take longer than the drawing
-    steps = separation.steps(-options.before, options.after)
-    width, height = 1 / ACROSS, 1 / -(-len(rows) // ACROSS)
-    for n, row in enumerate(rows.itertuples()):
+    width, height = 1 / ACROSS, 1 / -(-len(pictures) // ACROSS)
+    for n, picture in enumerate(pictures):
         left, bottom = n % ACROSS * width, 1 - (n // ACROSS + 1) * height
         places = [
             figure.add_axes((left + k * 0.32 * width, bottom, 0.3 * width, 0.8 * height))
             for k in range(3)
         ]
-        title = f"{row.component}: {row.kind}"
+        title = f"{picture.row.component}: {picture.row.kind}"
         figure.text(left + 0.02 * width, bottom + 0.83 * height, title, size=8.5, weight="bold")
-        _map(places[0], separation, row.component - 1)
+        _map(places[0], sensors, picture)
         for axes, event in zip(places[1:], ("stimulus", "response"), strict=True):
             axes.set_axis_off()
-            if len(events := separation.trials[event].dropna().to_numpy()):
-                shown = events[:: -(-len(events) // SMALL_TRIALS)]
-                _image(axes, cut(separation.sources[row.component - 1], shown, steps), steps)
+            if event in picture.images:
+                _image(axes, picture.images[event], steps)
 
 
 def draw_histograms(

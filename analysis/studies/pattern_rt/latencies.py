@@ -7,11 +7,10 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from motorlab.analysis.methods.chance import rank_p
-from motorlab.analysis.report import Report
 from motorlab.analysis.studies.pattern_rt.components import STAGES
 from motorlab.analysis.studies.pattern_rt.detection import Window, detect, find_window
 from motorlab.analysis.studies.pattern_rt.locking import surrogate_times
-from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation, cut
+from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, LeftOut, Separation, cut
 from motorlab.protocols.options.pattern_rt import Options
 
 COLUMNS = [
@@ -32,22 +31,17 @@ class Latencies(NamedTuple):
     """Rows of `table` × surrogates: the SD that the same response gives with no jitter at all."""
     averages: np.ndarray
     """Rows of `table` × samples from `before` to `after`."""
+    left_out: LeftOut
 
 
 def measure_latencies(
-    report: Report,
-    separation: Separation,
-    components: pd.DataFrame,
-    options: Options,
-    rng: np.random.Generator,
+    separation: Separation, components: pd.DataFrame, options: Options, rng: np.random.Generator
 ) -> Latencies:
     """Detect the responses of the early and late components, which must point upward."""
     trials, rate = separation.trials, separation.rate
     tasks = [(name, own) for name, own in trials.groupby("task", sort=False)]
     short = sum(len(own) for _, own in tasks if len(own) < FEWEST_TRIALS)
-    report.leave_out(
-        "Trials", short, f"Their task has under {FEWEST_TRIALS}, too few for latencies."
-    )
+    left_out = [("Trials", short, f"Their task has under {FEWEST_TRIALS}, too few for latencies.")]
     tasks = [(name, own) for name, own in tasks if len(own) >= FEWEST_TRIALS]
     elsewhere = surrogate_times(separation, trials["stimulus"].to_numpy(), options.surrogates, rng)
     steps = separation.steps(-options.before, options.after)
@@ -72,16 +66,17 @@ def measure_latencies(
             floors.append(floor)
             averages.append(average)
     reason = f"The average never left its baseline: {', '.join(missing)}."
-    report.leave_out("Responses", len(missing), reason)
+    left_out.append(("Responses", len(missing), reason))
     table = pd.DataFrame(rows, columns=COLUMNS)
     reason = f"Under {options.least_detections} detections in the task, too few for a mean and SD."
-    report.leave_out("Responses", table["sd"].isna().sum(), reason)
+    left_out.append(("Responses", int(table["sd"].isna().sum()), reason))
     single = pd.concat(singles, ignore_index=True) if singles else pd.DataFrame()
     return Latencies(
         table,
         single.reindex(columns=["component", "stage", "task", "trial", "rt", "latency"]),
         np.reshape(floors, (len(table), options.surrogates)),
         np.reshape(averages, (len(table), len(steps))),
+        left_out,
     )
 
 

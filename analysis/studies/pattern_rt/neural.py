@@ -1,33 +1,18 @@
 """The neural report of pattern reaction time: how much visual latencies vary over trials."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.report import KeyFigure, Report, Section, counted
+from motorlab.analysis.report import Report, counted
+from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.studies.pattern_rt import figures
-from motorlab.analysis.studies.pattern_rt.components import (
-    CENTRAL,
-    EARLY,
-    KINDS,
-    LATE,
-    STAGES,
-    describe_components,
-)
-from motorlab.analysis.studies.pattern_rt.latencies import Latencies, measure_latencies
-from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation, separate
-from motorlab.analysis.studies.pattern_rt.variability import (
-    MEASURES,
-    against_no_jitter,
-    compare_stages,
-    verdict,
-)
+from motorlab.analysis.studies.pattern_rt.comparison import add_stage_table, add_test, verdict
+from motorlab.analysis.studies.pattern_rt.components import KINDS, STAGES
+from motorlab.analysis.studies.pattern_rt.findings import Findings, measure_recording
+from motorlab.analysis.studies.pattern_rt.gallery import SMALL_TRIALS
+from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation
 from motorlab.protocols.options.pattern_rt import Options
 
-PAPER_RATE = {False: "15–67%", True: "22–91%"}
-"""Without and with smoothing."""
 PAGE = 18
 """Components in one figure of the gallery."""
 LATENCY_LABELS = {
@@ -47,29 +32,28 @@ def add_neural(
     report: Report, recording: Recording, behaviour: pd.DataFrame, options: Options
 ) -> None:
     """Add the components, their single-trial latencies, and the test of early against late."""
-    separation = separate(report, recording, behaviour, options) if len(behaviour) else None
-    if not separation:
+    found, left_out = measure_recording(recording, behaviour, options)
+    for entry in left_out:
+        report.leave_out(*entry)
+    if found:
+        _describe(report, found, options)
+    else:
         text = (
             f"The recording holds under {FEWEST_TRIALS} whole trials with a `stimulus_on` event, "
             "too few to average. Only the behaviour was analysed."
         )
         report.banners.append(("No neural analysis", text))
-        return
-    # One stream each, so that overruling a component leaves the proposals as they were.
-    first, second = np.random.default_rng(0).spawn(2)
-    components = describe_components(separation, options, first)
-    for upward in (separation.sources, separation.fields, separation.unmixing):
-        upward *= components["sign"].to_numpy(upward.dtype)[:, None]
-    latencies = measure_latencies(report, separation, components, options, second)
 
+
+def _describe(report: Report, found: Findings, options: Options) -> None:
     behavioural, report.sections = report.sections, []
-    _add_results(report, separation, components)
-    _add_variability(report, components, latencies, options)
-    _add_rate_note(report, separation, options)
-    _add_latencies(report, separation, latencies, options)
-    _add_components(report, separation, components, latencies, options)
+    _add_results(report, found.separation, found.components)
+    _add_variability(report, found, options)
+    _add_rate_note(report, found.separation, options)
+    _add_latencies(report, found, options)
+    _add_components(report, found, options)
     report.sections += behavioural
-    report.methods += _methods(separation, options)
+    report.methods += _methods(found.separation, options)
 
 
 def _add_results(report: Report, separation: Separation, components: pd.DataFrame) -> None:
@@ -88,30 +72,25 @@ def _add_results(report: Report, separation: Separation, components: pd.DataFram
     report.arrays |= {"unmixing": separation.unmixing, "fields": separation.fields}
 
 
-def _add_variability(
-    report: Report, components: pd.DataFrame, latencies: Latencies, options: Options
-) -> None:
+def _add_variability(report: Report, found: Findings, options: Options) -> None:
     section, neural = report.section("Variability of latency"), report.results["neural"]
-    table = latencies.table.dropna(subset="sd")
-    if not (compared := compare_stages(latencies)):
+    table, compared = found.latencies.table.dropna(subset="sd"), found.comparison
+    if not compared:
         early, late = (len(neural["components"][stage]) for stage in STAGES)
-        found = f"SOBI gave {early} early and {counted(late, 'late visual component')}"
+        gave = f"SOBI gave {early} early and {counted(late, 'late visual component')}"
         why = ", but no task had enough detections in both" if early and late else ""
-        missed = _near_misses(components)
-        report.finding = f"{found}{why}, so the stages were not compared.{missed} {report.finding}"
+        missed = _near_misses(found.near_misses)
+        report.finding = f"{gave}{why}, so the stages were not compared.{missed} {report.finding}"
         section.warn(
-            f"{found}{why}. To compare them, look at the components below and name them, as in "
+            f"{gave}{why}. To compare them, look at the components below and name them, as in "
             '--set early_components=3 --set "late_components=[5, 8]".'
         )
     else:
-        stages, null = compared
-        test: dict[str, Any] = stages.set_index("measure").loc["sd"].to_dict()
-        test |= against_no_jitter(test["late"] - test["early"], null)
-        neural |= {"test": test, "stages": stages}
-        report.arrays["difference_no_jitter"] = null
-        words = verdict(test, options.alpha)
+        neural |= {"test": compared.test, "stages": compared.stages}
+        report.arrays["difference_no_jitter"] = compared.null
+        words = verdict(compared.test, options.alpha)
         report.finding = words[0].upper() + words[1:]
-        add_test(section, stages, test, bool(options.smoothing))
+        add_test(section, compared, bool(options.smoothing))
     if len(table):
         caption = (
             "Each point is a component in a task, ± 1 SE; a line joins those of one task. Crosses "
@@ -125,73 +104,16 @@ def _add_variability(
             "Late against early. t takes each component in each task as one value; the paired t "
             "takes each task's means. Tasks share their components, so both describe this person."
         )
-        add_stage_table(section, stages, caption)
+        add_stage_table(section, compared.stages, caption)
 
 
-def _near_misses(components: pd.DataFrame) -> str:
-    """Where none is proposed as visual, say how many posterior components follow the stimulus."""
-    proposed = components["proposed"]
-    count = int((proposed.eq("stimulus-locked") & components["y"].lt(-CENTRAL)).sum())
-    if not count or proposed.isin(STAGES).any():
+def _near_misses(count: int) -> str:
+    if not count:
         return ""
     return (
         f" {counted(count, 'posterior component')} {'was' if count == 1 else 'were'} locked to "
         "the stimulus, but did not meet the other criteria for a visual one."
     )
-
-
-def add_test(section: Section, stages: pd.DataFrame, test: dict[str, Any], smoothed: bool) -> None:
-    """Add the headline figures of a comparison, each beside the paper's and its chance level."""
-    means = stages.set_index("measure")[["early", "late"]]
-    spreads = [
-        KeyFigure(
-            f"SD of latency, {stage}",
-            f"{test[stage]:.1f}",
-            "ms",
-            f"mean latency {means[stage]['mean']:.0f} ms",
-            paper="{}–{} ms".format(*figures.PAPER_SD[kind]),
-            chance=f"{means[stage]['sd_no_jitter']:.1f} ms with no jitter",
-        )
-        for stage, kind in (("early", EARLY), ("late", LATE))
-    ]
-    note = "" if np.isnan(test["t"]) else f"t = {test['t']:.2f}, P = {test['p']:.2g}"
-    chance = f"{test['difference_no_jitter']:z.1f} ms with no jitter, P = {test['p_no_jitter']:.2g}"
-    rates = means.loc["rate"]
-    section.key_figures(
-        *spreads,
-        KeyFigure(
-            "Late minus early",
-            f"{test['difference']:z.1f}",
-            "ms",
-            note,
-            "t = 3.565, P = 0.005",
-            chance,
-        ),
-        KeyFigure(
-            "Trials detected",
-            f"{np.mean(rates.to_numpy()):.0f}",
-            "%",
-            f"early {rates['early']:.0f}%, late {rates['late']:.0f}%",
-            PAPER_RATE[smoothed],
-            f"{np.mean(means.loc['rate_chance'].to_numpy()):.0f}%",
-        ),
-    )
-    section.text(
-        "A measured SD is not the brain's jitter alone. Noise moves a threshold crossing, and "
-        "moves it more on a gentle slope, so a slow response seems to vary even if it does not. "
-        "The chance level therefore adds each average response, at a fixed latency, to the "
-        "component's own noise at surrogate stimulus times, and detects it in the same way."
-    )
-
-
-def add_stage_table(section: Section, stages: pd.DataFrame, caption: str) -> None:
-    """Add the table of what was compared, and of what could mimic it."""
-    labels = {"label": "Measure", "early": "Early", "late": "Late", "t": "t", "df": "df", "p": "P"}
-    if "paired_t" in stages:
-        labels |= {"paired_t": "Paired t", "paired_p": "P"}
-    digits = {"early": 1, "late": 1, "t": 2, "df": 0, "paired_t": 2, "p": 4, "paired_p": 4}
-    shown = stages.assign(label=stages["measure"].map(MEASURES))
-    section.table("stages", shown, caption, labels, digits)
 
 
 def _add_rate_note(report: Report, separation: Separation, options: Options) -> None:
@@ -208,14 +130,12 @@ def _top(separation: Separation, options: Options) -> float:
     return min(options.band[1], separation.rate / 2)
 
 
-def _add_latencies(
-    report: Report, separation: Separation, latencies: Latencies, options: Options
-) -> None:
-    table = latencies.table
+def _add_latencies(report: Report, found: Findings, options: Options) -> None:
+    separation, latencies, table = found.separation, found.latencies, found.latencies.table
     if table.empty:
         return
     section = report.section("Single-trial latencies")
-    if weak := int((table["rate_p"] >= options.alpha).sum()):
+    if weak := found.weak:
         section.warn(
             f"In {weak} of these {len(table)} responses, no more trials were detected than at "
             "surrogate times, so their latencies may be those of noise. Smoothing, as in "
@@ -238,15 +158,9 @@ def _add_latencies(
     section.table("single_trials", latencies.single, "Every trial.", labels, digits)
 
 
-def _add_components(
-    report: Report,
-    separation: Separation,
-    components: pd.DataFrame,
-    latencies: Latencies,
-    options: Options,
-) -> None:
+def _add_components(report: Report, found: Findings, options: Options) -> None:
+    separation, components, locked = found.separation, found.components, found.locked
     section = report.section("Components")
-    locked = int((components["stimulus_p"] < options.alpha).sum())
     section.text(
         f"Of {counted(len(components), 'component')}, {locked} were locked to the stimulus at P < "
         f"{options.alpha:g}, corrected over components and times. The greatest |t| was "
@@ -259,35 +173,28 @@ def _add_components(
             "The channels have no positions on the head, so there are no field maps, and no "
             "component is proposed as visual or motor. For EEG, set recording.positions."
         )
-    ordered = components.assign(
-        rank=components["kind"].map(KINDS.index).clip(upper=KINDS.index("stimulus-locked")),
-        strength=components[["stimulus_t", "response_t"]].max(axis=1),
-    ).sort_values(["rank", "strength"], ascending=[True, False])
-    large = ordered["kind"].isin(STAGES)
-    if not large.any():  # the nearest misses, to choose from
-        behind = ordered["kind"].eq("stimulus-locked") & ~ordered["y"].ge(-CENTRAL)
-        large = behind & (behind.cumsum() <= 3)
-    large |= ordered["kind"].isin(["motor", "blink", "heart"]) & ~ordered["kind"].duplicated()
-    rows: Any = ordered[large].sort_values(["rank", "latency"])
-    for row in rows.itertuples():
-        single = latencies.single[latencies.single["component"] == row.component]
+    sensors, (table, large, small) = SensorMap.of(separation.sensors), found.gallery
+    steps = separation.steps(-options.before, options.after)
+    for picture in large:
+        row, single = picture.row, found.latencies.single
+        single = single[single["component"] == row.component]
         chosen = "" if row.kind == row.proposed else f", by setting (proposed: {row.proposed})"
         caption = f"Component {row.component}: {row.kind}{chosen}. Trials are not smoothed."
         caption += " Dots mark the detections." * bool(len(single))
         with section.figure(caption, 3.7 if row.kind in STAGES else 2.8) as figure:
-            figures.draw_component(figure, separation, row.component - 1, single, options)
-    rest = ordered[~large]
-    for start in range(0, min(options.gallery, len(rest)), PAGE):
-        page = rest[start : min(start + PAGE, options.gallery)]
+            figures.draw_component(figure, sensors, picture, single, 1000 * steps / separation.rate)
+    rest = len(table) - len(large)
+    for start in range(0, len(small), PAGE):
+        page = small[start : start + PAGE]
         caption = (
-            f"Further components ({start + 1} to {start + len(page)} of {len(rest)}; the setting "
-            f"gallery shows more): the field, and up to {figures.SMALL_TRIALS} evenly spaced "
+            f"Further components ({start + 1} to {start + len(page)} of {rest}; the setting "
+            f"gallery shows more): the field, and up to {SMALL_TRIALS} evenly spaced "
             "trials round the stimulus and round the response."
         )
         with section.figure(caption, 1.1 * -(-len(page) // figures.ACROSS)) as figure:
-            figures.draw_gallery(figure, separation, page, options)
+            figures.draw_gallery(figure, sensors, page, steps)
     digits = {"latency": 0, "snr": 2, "stimulus_t": 1, "response_t": 1}
-    table = components.loc[ordered.index].drop(columns="sign")
+    table = table.drop(columns="sign")
     section.table("components", table, "Every component.", COMPONENT_LABELS, digits)
 
 

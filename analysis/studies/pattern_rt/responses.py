@@ -1,13 +1,45 @@
 """Each trial's response, and what the responses of each task come to."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from motorlab.protocols.options.pattern_rt import Options
 from motorlab.session.storage.stored import Session, analysed_trials
 
 CHANCE = 0.5
 COLUMNS = ["trial", "block", "task", "position", "target_side", "outcome", "correct", "rt"]
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Each trial's response, with the summary of the `whole` session and of its `tasks`.
+
+    Attributes
+    ----------
+    curves : the learning curves; None if no trial has a response
+    coarse : how many presses only the window saw, which times them to a frame
+    """
+
+    responses: pd.DataFrame
+    whole: dict[str, float]
+    tasks: pd.DataFrame
+    curves: pd.DataFrame | None
+    coarse: int
+
+
+def measure_performance(session: Session, options: Options) -> Performance:
+    """Return the accuracy, reaction times and learning of a session."""
+    responses, curves, coarse = find_responses(session), None, 0
+    whole, tasks = summarise(responses), summarise_tasks(responses, options.accuracy_alpha)
+    if whole["correct"] + whole["wrong"] + whole["unscored"]:
+        curves = learning_curves(responses, options.learning_bin)
+    if responses["rt"].notna().any():
+        seen = session.table("buttons").query("source == 'window'")["time"]
+        coarse = int(session.event_times("response")[responses.index].isin(seen).sum())
+    return Performance(responses, whole, tasks, curves, coarse)
 
 
 def find_responses(session: Session) -> pd.DataFrame:

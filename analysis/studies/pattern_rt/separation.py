@@ -11,8 +11,7 @@ from motorlab.analysis.methods.downsampling import Downsampler
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.methods.second_order import sobi
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.report import Report
-from motorlab.analysis.report.sensors import SensorMap
+from motorlab.analysis.recording.layout import SensorLayout
 from motorlab.protocols.options.pattern_rt import Options
 
 LEAST_RATE = 100.0
@@ -21,6 +20,8 @@ MARGIN = 5.0
 """Seconds that are read before a task's first stimulus and after its last."""
 MOST_MISSING = 0.1
 """A channel that lacks a larger share of its samples is left out, and not the trials."""
+LeftOut = list[tuple[str, int, str]]
+"""What was not analysed, how many of it (perhaps none), and why."""
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Separation:
     sources: np.ndarray
     unmixing: np.ndarray
     fields: np.ndarray
-    sensors: SensorMap
+    sensors: SensorLayout
     rate: float
     trials: pd.DataFrame
     usable: np.ndarray
@@ -62,9 +63,9 @@ def scaled_lags(options: Options, rate: float) -> np.ndarray:
 
 
 def separate(
-    report: Report, recording: Recording, responses: pd.DataFrame, options: Options
-) -> Separation | None:
-    """Filter and unmix the recording. With too few trials in it, the result is None."""
+    recording: Recording, responses: pd.DataFrame, options: Options
+) -> tuple[Separation | None, LeftOut]:
+    """Filter and unmix the recording. With too few trials in it, the separation is None."""
     recording.require_rate(LEAST_RATE, "timing single trials")
     rate = min(options.rate, recording.sfreq)
     sampler = Downsampler(recording.sfreq, rate, options.band[1], reject_below=options.band[0])
@@ -85,9 +86,8 @@ def separate(
         places[inside] = start + (at[inside] - stretch.start) * sampler.rate / recording.sfreq
 
     live = np.array([np.isnan(row).sum() <= MOST_MISSING * len(row) for row in signals])
-    if not live.all():
-        dead = ", ".join(np.array(names)[~live])
-        report.leave_out("Channels", (~live).sum(), f"Often flat or NaN during the tasks: {dead}.")
+    dead = ", ".join(np.array(names)[~live])
+    left_out = [("Channels", int((~live).sum()), f"Often flat or NaN during the tasks: {dead}.")]
     lost = np.zeros(signals.shape[1], bool)
     for row, channel in enumerate(np.flatnonzero(live)):  # moved up in place, to spare a copy
         lost |= np.isnan(signals[channel])
@@ -102,17 +102,18 @@ def separate(
     known[known] = usable[np.minimum(np.rint(places[known]).astype(int), len(usable) - 1)]
     trials[["stimulus", "response"]] = np.where(known, places, np.nan)
     reason = "The recording does not hold the whole trial, so it has no neural measure."
-    report.leave_out("Trials", (~known[:, 0]).sum(), reason)
+    left_out.append(("Trials", int((~known[:, 0]).sum()), reason))
     trials = trials.dropna(subset="stimulus").reset_index(drop=True)
     if len(trials) < FEWEST_TRIALS:
-        return None
+        return None, left_out
 
     lags = scaled_lags(options, sampler.rate)
     unmixing = sobi(signals, lags, options.components)
     fields = _unmix(signals, unmixing)
-    sensors = SensorMap.from_info(recording.raw.info, names)
+    sensors = SensorLayout.from_info(recording.raw.info, names)
     sources = signals[: len(unmixing)]
-    return Separation(sources, unmixing, fields, sensors, sampler.rate, trials, usable, lags)
+    found = Separation(sources, unmixing, fields, sensors, sampler.rate, trials, usable, lags)
+    return found, left_out
 
 
 def _stretches(recording: Recording, trials: pd.DataFrame, options: Options) -> list[range]:

@@ -1,6 +1,6 @@
 """Whether latency varies more in late components than in early ones, and what could mimic that."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,23 @@ MEASURES = {
 }
 
 
+class Comparison(NamedTuple):
+    """Late against early components, in one person or over a group."""
+
+    stages: pd.DataFrame
+    """A row for each of `MEASURES`."""
+    test: dict[str, Any]
+    """The row of the SD, with `against_no_jitter`."""
+    null: np.ndarray
+    """Each surrogate's late minus early SD."""
+
+    def overall(self, measure: str) -> float:
+        """Return a measure's mean over the two stages."""
+        return float(
+            self.stages.set_index("measure").loc[measure, ["early", "late"]].to_numpy().mean()
+        )
+
+
 def t_test(late: Any, early: Any, paired: bool) -> dict[str, float]:
     """Return Student's `t` of late minus early, `df` and the two-sided `p`, or NaN for each."""
     late, early = np.asarray(late, float), np.asarray(early, float)
@@ -40,8 +57,8 @@ def t_test(late: Any, early: Any, paired: bool) -> dict[str, float]:
     return {"t": float(result.statistic), "df": df, "p": float(result.pvalue)}
 
 
-def compare_stages(latencies: Latencies) -> tuple[pd.DataFrame, np.ndarray] | None:
-    """Return a row for each of `MEASURES`, and each surrogate's late minus early SD.
+def compare_stages(latencies: Latencies) -> Comparison | None:
+    """Compare one person's late components with their early ones.
 
     Only tasks with both stages count. If there is none, the result is None.
     """
@@ -60,8 +77,10 @@ def compare_stages(latencies: Latencies) -> tuple[pd.DataFrame, np.ndarray] | No
             | {f"paired_{key}": value for key, value in paired.items()}
         )
     floors = pd.DataFrame(latencies.no_jitter)
-    null = floors.loc[late.index].mean() - floors.loc[early.index].mean()
-    return pd.DataFrame(rows), null.to_numpy()
+    null = (floors.loc[late.index].mean() - floors.loc[early.index].mean()).to_numpy()
+    stages = pd.DataFrame(rows)
+    test: dict[str, Any] = stages.set_index("measure").loc["sd"].to_dict()
+    return Comparison(stages, test | against_no_jitter(test["late"] - test["early"], null), null)
 
 
 def against_no_jitter(difference: float, null: np.ndarray) -> dict[str, float]:
@@ -72,33 +91,3 @@ def against_no_jitter(difference: float, null: np.ndarray) -> dict[str, float]:
         "difference_no_jitter": float(null.mean()) if null.size else np.nan,
         "p_no_jitter": float(rank_p(difference, null)),
     }
-
-
-def verdict(test: dict[str, Any], alpha: float) -> str:
-    """Return, in words, what the t test and the surrogates make of the two SDs."""
-    chance = (
-        "what noise and the responses' shapes give with no jitter "
-        f"({test['difference_no_jitter']:z.1f} ms, {_p(test['p_no_jitter'])})"
-    )
-    if np.isnan(test["difference_no_jitter"]):
-        surrogates = "The surrogates had too few detections to give a chance level."
-    elif test["p_no_jitter"] >= alpha:
-        surrogates = f"The difference does not exceed {chance}."
-    elif test["difference"] > 0 and test["p"] < alpha:
-        surrogates = f"The difference exceeds {chance}."
-    else:
-        # Equal jitter in both stages scatters the difference more widely than none does.
-        surrogates = (
-            f"Late responses are not shown to vary more, though the difference is above {chance}."
-        )
-    sizes = (
-        f"the SD of single-trial latency was {test['early']:.1f} ms in early visual components "
-        f"and {test['late']:.1f} ms in late ones"
-    )
-    if np.isnan(test["t"]):
-        return f"{sizes}, from too few values for a t test. {surrogates}"
-    return f"{sizes} (t({test['df']:.0f}) = {test['t']:.2f}, {_p(test['p'])}). {surrogates}"
-
-
-def _p(value: float) -> str:
-    return "P < 0.001" if value < 0.001 else f"P = {value:.3f}"

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from motorlab.analysis.report import KeyFigure, Report, counted, number
-from motorlab.analysis.studies.pentagon.direction import straight_bins
+from motorlab.analysis.studies.pentagon.copying import Copying, measure_copying
 from motorlab.analysis.studies.pentagon.drawings import Drawing, find_drawings
 from motorlab.analysis.studies.pentagon.figures import (
     PAPER_EXAMPLES,
@@ -48,67 +47,36 @@ DIGITS = dict.fromkeys([*LABELS, *LAP_LABELS], 2)
 
 def add_behaviour(report: Report, session: Session, options: Options) -> list[Drawing]:
     """Add the drawn shape, its laps and the variability of its direction to a report."""
-    report.title, report.paper = "Pentagon copying", CITATION
     drawings = [drawing for drawing in find_drawings(session, options) if drawing.bins.time.size]
+    copying = measure_copying(drawings, options) if drawings else None
     blocks = [session.block_settings(drawing.spell.block) for drawing in drawings]
+    report.title, report.paper = "Pentagon copying", CITATION
     report.methods += _methods(blocks or [session.settings], options)
-    if not drawings:
+    if copying:
+        _describe(report, copying, options)
+    else:
         report.finding = "The pentagon was not shown for one whole bin outside practice."
         report.results["behaviour"] = {"bins": 0, "laps": 0}
-        return drawings
-
-    bins = pd.concat([_bin_table(drawing, options) for drawing in drawings], ignore_index=True)
-    straight = pd.Series(straight_bins(bins["s"], options.straight_share), dtype="boolean")
-    bins["straight"] = straight.mask(bins["s"].isna())
-    laps = pd.concat([d.laps.assign(trial=d.spell.trial) for d in drawings], ignore_index=True)
-    summary = report.results["behaviour"] = _summary(bins, laps) | {
-        "straight_below": options.straight_share * bins["s"].mean(),
-        "floored_bins": int((bins["s"] < options.s_floor).sum()),
-        "bin_size": options.bin_size(options.rate),
-        "units": {"time": "s", "length": "cm", "speed": "cm/s", "s": "deg"},
-        "paper": {"bins": PAPER_BINS, "example_s": PAPER_EXAMPLES},
-    }
-    _note_left_out(report, drawings, summary, options)
-    if bins["s"].notna().any():
-        _add_summary(report, summary, options)
-        _add_figures(report, drawings, bins, summary)
-    else:
-        report.finding = (
-            f"No movement was recorded, so direction cannot be measured: of "
-            f"{counted(len(bins), 'bin')}, the hand stood still in {summary['still_bins']:,} and "
-            f"was not seen in {summary['missing_bins']:,}. Check the input device."
-        )
-    _add_tables(report, drawings, bins, laps)
     return drawings
 
 
-def _bin_table(drawing: Drawing, options: Options) -> pd.DataFrame:
-    bins = drawing.bins
-    return pd.DataFrame(
-        {"trial": drawing.spell.trial, "time": bins.time}
-        | {"x": bins.position[:, 0], "y": bins.position[:, 1], "speed": bins.speed}
-        | {"s": bins.s, "log_s": bins.log_s(options.s_floor)}
-        | {"still": bins.still, "missing": bins.missing}
-    )
-
-
-def _summary(bins: pd.DataFrame, laps: pd.DataFrame) -> dict[str, Any]:
-    whole, moving = laps[~laps["gap"]], bins.dropna(subset="s")
-    return {
-        "bins": len(bins),
-        **{f"{kind}_bins": int(bins[kind].sum()) for kind in ("still", "missing", "straight")},
-        "curved_bins": int((~bins["straight"]).sum()),
-        "laps": len(laps),
-        "clockwise_laps": int((~laps["counter_clockwise"]).sum()),
-        "laps_with_gap": len(laps) - len(whole),
-        **{f"median_{name}": whole[name].median() for name in ("lap_time", "length", "width")},
-        "mean_speed": moving["speed"].mean(),
-        **{
-            f"{how}_{name}": moving[name].agg(how)
-            for name in ("s", "log_s")
-            for how in ("mean", "median", "std", "skew")
-        },
+def _describe(report: Report, copying: Copying, options: Options) -> None:
+    summary = report.results["behaviour"] = copying.summary | {
+        "units": {"time": "s", "length": "cm", "speed": "cm/s", "s": "deg"},
+        "paper": {"bins": PAPER_BINS, "example_s": PAPER_EXAMPLES},
     }
+    _note_left_out(report, copying.drawings, summary, options)
+    if copying.s_range:
+        _add_summary(report, summary, options)
+        _add_figures(report, copying, copying.s_range)
+    else:
+        report.finding = (
+            f"No movement was recorded, so direction cannot be measured: of "
+            f"{counted(summary['bins'], 'bin')}, the hand stood still in "
+            f"{summary['still_bins']:,} and was not seen in {summary['missing_bins']:,}. Check the "
+            "input device."
+        )
+    _add_tables(report, copying)
 
 
 def _note_left_out(
@@ -159,12 +127,11 @@ def _add_summary(report: Report, summary: dict[str, Any], options: Options) -> N
     )
 
 
-def _add_figures(
-    report: Report, drawings: list[Drawing], bins: pd.DataFrame, summary: dict[str, Any]
-) -> None:
+def _add_figures(report: Report, copying: Copying, s_range: tuple[float, float]) -> None:
+    drawings, bins, summary = copying.drawings, copying.bins, copying.summary
     caption = "The smoothed path, which the participant never saw. Each dot is one moving bin."
     with report.section("Drawn shape").figure(caption, 4.2) as figure:
-        draw_shape(figure, drawings, bins)
+        draw_shape(figure, drawings, bins, s_range)
     section = report.section("Variability of direction")
     section.text(
         "S is the circular standard deviation of the hand's direction within a bin: near zero "
@@ -183,21 +150,13 @@ def _add_figures(
         draw_course(figure, fullest)
 
 
-def _add_tables(
-    report: Report, drawings: list[Drawing], bins: pd.DataFrame, laps: pd.DataFrame
-) -> None:
-    rows = [
-        vars(spell)
-        | {"duration": spell.end - spell.onset}
-        | _summary(bins[bins["trial"] == spell.trial], laps[laps["trial"] == spell.trial])
-        for spell in (drawing.spell for drawing in drawings)
-    ]
+def _add_tables(report: Report, copying: Copying) -> None:
     section = report.section("Trials, laps and bins")
-    section.table("drawings", pd.DataFrame(rows), "Each trial.", LABELS, DIGITS)
-    section.table("laps", laps[list(LAP_LABELS)], "Every lap.", LAP_LABELS, DIGITS)
+    section.table("drawings", copying.trials, "Each trial.", LABELS, DIGITS)
+    section.table("laps", copying.laps[list(LAP_LABELS)], "Every lap.", LAP_LABELS, DIGITS)
     labels = {"trial": "Trial", "time": "Time (s)", "speed": "Speed (cm/s)", "s": "S (deg)"}
     digits = {"time": 3, "speed": 2, "s": 2}
-    section.table("bins", bins, "Every bin.", labels | {"straight": "Straight"}, digits)
+    section.table("bins", copying.bins, "Every bin.", labels | {"straight": "Straight"}, digits)
 
 
 def _methods(used: list[dict[str, Any]], options: Options) -> list[str]:

@@ -1,7 +1,7 @@
 """Counts over all second-stage peaks, significant or not: the paper's Figs. 4, 7 and 8."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,28 @@ from motorlab.analysis.methods.chance import rank_p
 from motorlab.analysis.studies.pentagon.shifts import Links, over_pairs
 
 R_EDGES = np.linspace(-1, 1, 401)
+
+
+class Shares(NamedTuple):
+    """Per cent of the peaks in each step.
+
+    Attributes
+    ----------
+    each : (shifts, steps)
+    chance : (3, steps), the surrogates' 2.5th percentile, mean and 97.5th; None if there are none
+    """
+
+    each: np.ndarray
+    chance: np.ndarray | None
+
+
+def shares_of(counts: np.ndarray) -> Shares:
+    """Return the shares of a census's `r` or `lags`."""
+    each = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    if len(each) == 1:
+        return Shares(each, None)
+    low, high = np.percentile(each[1:], [2.5, 97.5], axis=0)
+    return Shares(each, np.array([low, each[1:].mean(axis=0), high]))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,12 @@ NOISE_SHAPE = 40, 1000
 """Sensors and bins of the white noise that gives the first stage its chance level."""
 GREATEST_R = np.float32(1 - 1e-6)
 """Keeps Fisher's z finite where two channels are copies of each other."""
+PAPER = {
+    "mean_positive_z": 0.3235,
+    "mean_negative_z": -0.3222,
+    "positive_share": 0.5056,
+    "zero_lag_share": 0.0481,
+}
 
 
 @dataclass

@@ -15,14 +15,16 @@ PAPER_EXAMPLES = (4.9848, 35.4538)
 """S in degrees of the two bins that the paper marks in its Fig. 1."""
 
 
-def draw_shape(figure: Figure, drawings: Sequence[Drawing], bins: pd.DataFrame) -> None:
+def draw_shape(
+    figure: Figure, drawings: Sequence[Drawing], bins: pd.DataFrame, s_range: tuple[float, float]
+) -> None:
     """Draw the path, and the bins on it by their S and by their speed."""
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     for drawing in drawings:
         panels[0].plot(*drawing.position.T, color=OURS, lw=0.7, alpha=0.7)
     moving = bins.dropna(subset="s").sort_values("s")
     s = np.exp(moving["log_s"])
-    low, high = np.percentile(s, [2, 99])
+    low, high = s_range
     scales = (s, LogNorm(low, max(high, 10 * low)), "S (deg)"), (moving["speed"], None, "cm/s")
     for axes, (values, norm, label) in zip(panels[1:], scales, strict=True):
         dots = axes.scatter(moving["x"], moving["y"], c=values, norm=norm, s=7, lw=0)

@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from motorlab.analysis.methods.arima import Whiteness
 from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.report.style import COLOURS, FAINT, INK, MUTED, OURS, histogram
-from motorlab.analysis.studies.pentagon.census import R_EDGES, Census
+from motorlab.analysis.studies.pentagon.census import R_EDGES, Shares
 from motorlab.analysis.studies.pentagon.shifts import Links
+from motorlab.analysis.studies.pentagon.whitening import Whitening
 
 MOST_LINES = 1500
 NETWORKS = ("Feedforward", -1, "#c62828"), ("Feedback", 1, "#00795a")
@@ -38,25 +38,25 @@ def draw_networks(
             axes.set_title(f"{name}\n{test}: {len(pairs):,}")
 
 
-def _draw_against_chance(axes: Axes, at: np.ndarray, counts: np.ndarray, marker: str = "") -> None:
-    """Draw the shares of counts (shifts × steps): the real ones over the surrogates'."""
-    shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    if len(shares) > 1:
-        axes.fill_between(at, *np.percentile(shares[1:], [2.5, 97.5], axis=0), color=FAINT, lw=0)
-        axes.plot(at, shares[1:].mean(axis=0), color=MUTED, lw=1)
-    axes.plot(at, shares[0], color=OURS, marker=marker, markersize=4)
-    axes.set(ylabel="Peaks (%)", ylim=(0, 1.1 * shares.max() or 1))
+def _draw_against_chance(axes: Axes, at: np.ndarray, shares: Shares, marker: str = "") -> None:
+    """Draw the real shares over the surrogates'."""
+    if shares.chance is not None:
+        low, mean, high = shares.chance
+        axes.fill_between(at, low, high, color=FAINT, lw=0)
+        axes.plot(at, mean, color=MUTED, lw=1)
+    axes.plot(at, shares.each[0], color=OURS, marker=marker, markersize=4)
+    axes.set(ylabel="Peaks (%)", ylim=(0, 1.1 * shares.each.max() or 1))
 
 
-def draw_census(figure: Figure, census: Census, bin_time: float) -> None:
+def draw_census(figure: Figure, r: Shares, lags: Shares, bin_time: float) -> None:
     """Draw the distributions of the second stage's peaks and lags."""
     left, right = figure.subplots(1, 2)
     middles = (R_EDGES[1:] + R_EDGES[:-1]) / 2
-    reach = np.abs(middles[census.r[0] > 0]).max(initial=0.05)
-    _draw_against_chance(left, middles, census.r)
+    reach = np.abs(middles[r.each[0] > 0]).max(initial=0.05)
+    _draw_against_chance(left, middles, r)
     left.set(xlabel="Peak r of coupling with ln S", xlim=(-reach, reach))
-    lags = np.arange(census.lags.shape[1]) - census.lags.shape[1] // 2
-    _draw_against_chance(right, 1000 * bin_time * lags, census.lags, "o")
+    steps = np.arange(lags.each.shape[1]) - lags.each.shape[1] // 2
+    _draw_against_chance(right, 1000 * bin_time * steps, lags, "o")
     right.set_xlabel("← brain leads     Lag of the peak (ms)     brain follows →")
 
 
@@ -87,28 +87,25 @@ def draw_curved(
     right.legend(loc="lower right", bbox_to_anchor=(1, 1))
 
 
-def draw_whiteness(
-    figure: Figure, before: Whiteness, after: Whiteness, sfreq: float, change: Whiteness
-) -> None:
+def draw_whiteness(figure: Figure, found: Whitening, sfreq: float) -> None:
     """Draw the sensors' autocorrelations before and after prewhitening, and those of ln S after."""
     first, second, third = figure.subplots(1, 3)
-    for axes, found, title in ((first, before, "Sensors"), (second, after, "Their residuals")):
-        acf = found.acf[np.isfinite(found.q)]
-        lags = 1000 / sfreq * np.arange(1, acf.shape[1] + 1)
-        low, middle, high = np.percentile(acf, [2.5, 50, 97.5], axis=0)
+    panels = (first, found.before, "Sensors"), (second, found.after, "Their residuals")
+    for axes, (low, middle, high), title in panels:
+        lags = 1000 / sfreq * np.arange(1, len(middle) + 1)
         axes.fill_between(lags, low, high, color=OURS, alpha=0.25, lw=0)
         axes.plot(lags, middle, color=OURS, lw=1.2)
         axes.set(title=title, xlabel="Lag (ms)")
     first.set(ylabel="Autocorrelation", ylim=(min(first.get_ylim()[0], 0), 1))
-    if np.isfinite(change.q[0]):
-        lags = np.arange(1, change.acf.shape[1] + 1)
-        third.bar(lags - 0.2, change.acf[0], 0.4, color=OURS, label="ACF")
-        third.bar(lags + 0.2, change.pacf(0), 0.4, color=COLOURS[1], label="Partial")
+    if found.s_pacf is not None:
+        bins = np.arange(1, len(found.s_acf) + 1)
+        third.bar(bins - 0.2, found.s_acf, 0.4, color=OURS, label="ACF")
+        third.bar(bins + 0.2, found.s_pacf, 0.4, color=COLOURS[1], label="Partial")
         third.legend(ncols=2, loc="upper left")
     third.set(title="Residuals of ln S", xlabel="Lag (bins)")
-    for axes, found in ((second, after), (third, change)):
+    for axes, bound in ((second, found.bound), (third, found.s_bound)):
         for sign in (-1, 1):
-            axes.axhline(sign * found.bound, color=MUTED, ls=":", lw=1)
+            axes.axhline(sign * bound, color=MUTED, ls=":", lw=1)
         reach = 1.4 * np.abs(axes.get_ylim()).max()
         axes.set_ylim(-reach, reach)
 

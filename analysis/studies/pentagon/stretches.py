@@ -7,10 +7,12 @@ import numpy as np
 
 from motorlab.analysis.methods.arima import least_samples, prewhiten
 from motorlab.analysis.recording.aligned import Recording, Run
-from motorlab.analysis.report import Report
 from motorlab.analysis.studies.pentagon.direction import Bins
 from motorlab.analysis.studies.pentagon.drawings import Drawing, Spell, bins_at
 from motorlab.protocols.options.pentagon import Options
+
+LeftOut = list[tuple[str, int, str]]
+"""What was not analysed, how many of it (perhaps none), and why."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,12 @@ class Stretch:
 
 
 def find_stretches(
-    report: Report, recording: Recording, drawings: list[Drawing], options: Options
-) -> list[Stretch]:
-    """Return the stretches that can be analysed, and note what cannot."""
+    recording: Recording, drawings: list[Drawing], options: Options
+) -> tuple[list[Stretch], LeftOut]:
+    """Return the stretches that can be analysed, and the bins that cannot."""
     size, lost = options.bin_size(recording.sfreq), sum(options.s_order[:2])
     least = max(least_samples(options.s_order), -(-least_samples(options.order) // size))
-    stretches = []
+    stretches, left_out = [], []
     for drawing in drawings:
         covered = 0.0
         for run in recording.runs:
@@ -48,7 +50,7 @@ def find_stretches(
                 known = np.isfinite(bins.s)
                 if known.sum() < least:
                     reason = f"In a stretch with under {least} moving bins, too few for the models."
-                    report.leave_out("Bins", known.sum(), reason)
+                    left_out.append(("Bins", int(known.sum()), reason))
                     continue
                 log_s = bins.log_s(options.s_floor, fill=True)
                 change = np.where(known, prewhiten(log_s, options.s_order), np.nan)
@@ -56,10 +58,10 @@ def find_stretches(
                 stretches.append(Stretch(start, stop, bins, log_s, change))
         missed = (drawing.spell.end - drawing.spell.onset - covered) * recording.sfreq // size
         reason = f"The recording does not cover this part of trial {drawing.spell.trial}."
-        report.leave_out("Bins", max(int(missed), 0), reason)
+        left_out.append(("Bins", max(int(missed), 0), reason))
     reason = "They start a stretch: ln S has no residual there, so they are in no network."
-    report.leave_out("Bins", sum(np.isfinite(s.bins.s[:lost]).sum() for s in stretches), reason)
-    return stretches
+    starting = sum(int(np.isfinite(s.bins.s[:lost]).sum()) for s in stretches)
+    return stretches, [*left_out, ("Bins", starting, reason)]
 
 
 def _edges(spell: Spell, run: Run, size: int, options: Options) -> list[int]:

@@ -144,11 +144,11 @@ def test_mixed_sensor_types_give_the_planted_sources_and_smoothing_detects_more(
 
     options = Options(surrogates=20)
     recording = recording_of(raw)
-    separation = separate(report, recording, find_responses(recording.session), options)
+    separation, _ = separate(recording, find_responses(recording.session), options)
     components = table(report, "components").sort_index()
     upward = np.sign((separation.fields * report.arrays["fields"]).sum(axis=1, keepdims=True))
     separation.sources *= upward
-    plain = measure_latencies(report, separation, components, options, rng).table
+    plain = measure_latencies(separation, components, options, rng).table
     assert (smoothed["rate"] > plain["rate"]).all()
 
 

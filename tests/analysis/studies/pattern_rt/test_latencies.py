@@ -7,12 +7,12 @@ from pydantic import ValidationError
 from scipy.signal import lfilter
 from statsmodels.stats.weightstats import DescrStatsW, ttest_ind
 
-from motorlab.analysis.report import Report
-from motorlab.analysis.report.sensors import SensorMap
+from motorlab.analysis.recording.layout import SensorLayout
+from motorlab.analysis.studies.pattern_rt.comparison import verdict
 from motorlab.analysis.studies.pattern_rt.components import (
     EARLY,
     LATE,
-    describe_components,
+    classify_components,
     propose,
 )
 from motorlab.analysis.studies.pattern_rt.detection import detect, find_window
@@ -23,7 +23,6 @@ from motorlab.analysis.studies.pattern_rt.variability import (
     against_no_jitter,
     compare_stages,
     t_test,
-    verdict,
 )
 from motorlab.protocols.options.pattern_rt import Options
 
@@ -53,7 +52,7 @@ def planted(seed, jitters, size=4.0):
             near = int(centre) + np.arange(-50, 50)
             source[near] += size * np.exp(-(((near - centre) / RATE / width) ** 2) / 2)
     components = pd.DataFrame({"component": [1, 2], "kind": [EARLY, LATE], "latency": [1, 2]})
-    return measure_latencies(Report(""), separation, components, OPTIONS, rng), truth
+    return measure_latencies(separation, components, OPTIONS, rng), truth
 
 
 def test_lags_keep_their_delays_at_other_rates():
@@ -106,17 +105,12 @@ def test_planted_latencies_and_jitters_come_back():
     assert table["sd"].to_numpy() == pytest.approx([5, 5, 25, 25], abs=6)
     assert table["rate_chance"].between(2, 9).all()
     assert (table["rate_p"] < 0.05).all()
-    stages, null = compare_stages(latencies)
-    assert against_no_jitter(stages["late"][0] - stages["early"][0], null)["p_no_jitter"] < 0.05
+    assert compare_stages(latencies).test["p_no_jitter"] < 0.05
 
 
 def test_a_slow_response_mimics_jitter_and_the_surrogates_know():
-    differences, tests = [], []
-    for seed in range(8):
-        stages, null = compare_stages(planted(seed, (0, 0))[0])
-        differences.append(stages["late"][0] - stages["early"][0])
-        tests.append(against_no_jitter(differences[-1], null))
-    tests = pd.DataFrame(tests)
+    tests = pd.DataFrame([compare_stages(planted(seed, (0, 0))[0]).test for seed in range(8)])
+    differences = tests["difference"]
     assert min(differences) > 2
     assert tests["difference_no_jitter"].mean() == pytest.approx(np.mean(differences), abs=1)
     assert (tests["p_no_jitter"] < 0.05).sum() <= 1
@@ -188,7 +182,7 @@ def test_the_heart_and_the_mains_are_named():
     times = np.arange(separation.sources.shape[1]) / RATE
     separation.sources[0] += 15 * np.exp(-(((times % 0.87 - 0.4) / 0.009) ** 2) / 2)
     separation.sources[1] += 3 * np.sin(2 * np.pi * 50 * times)
-    separation.sensors = SensorMap(["A"], ["eeg"], np.full((1, 2), np.nan))
+    separation.sensors = SensorLayout(["A"], ["eeg"], np.full((1, 2), np.nan))
     separation.fields, separation.trials["response"] = np.ones((3, 1)), np.nan
-    kinds = describe_components(separation, OPTIONS, rng)["kind"]
+    kinds = classify_components(separation, OPTIONS, rng)["kind"]
     assert kinds.tolist() == ["heart", "mains", "other"]

@@ -8,10 +8,10 @@ import pytest
 
 from motorlab.analysis import analyze
 from motorlab.analysis.recording.opening import open_recording
-from motorlab.analysis.report import Report, write_report
+from motorlab.analysis.report import write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
-from motorlab.analysis.studies.pattern_rt.components import describe_components
+from motorlab.analysis.studies.pattern_rt.components import classify_components
 from motorlab.analysis.studies.pattern_rt.group import add_group
 from motorlab.analysis.studies.pattern_rt.responses import find_responses
 from motorlab.analysis.studies.pattern_rt.separation import separate
@@ -74,10 +74,10 @@ def test_jitters_come_back_in_order_and_trial_by_trial(member, planted):
 
 def test_with_nothing_planted_nothing_is_proposed_and_the_user_can_overrule(session, tmp_path):
     path = simulate_recording(session, effect=0, folder=tmp_path, sfreq=400.25)
-    options, report = Options(surrogates=39, early_components=7, late_components=[8, 9]), Report("")
+    options = Options(surrogates=39, early_components=7, late_components=[8, 9])
     recording = open_recording(session, [path], options.recording).recording
-    separation = separate(report, recording, find_responses(session), options)
-    table = describe_components(separation, options, np.random.default_rng(0))
+    separation, _ = separate(recording, find_responses(session), options)
+    table = classify_components(separation, options, np.random.default_rng(0))
     assert separation.rate == pytest.approx(300, rel=4e-4)
     assert not table["proposed"].isin(["early visual", "late visual", "motor"]).any()
     # Each event's test may call something locked in 5% of recordings; both do in 0.25%.

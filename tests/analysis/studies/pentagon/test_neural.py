@@ -96,7 +96,7 @@ def test_with_nothing_planted_the_papers_test_finds_links_and_the_corrected_ones
     found = null.results["neural"]
     assert found["links"]["count"] > 0
     # Each of the two may err in 5% of recordings, so one recording only shows that both do not,
-    # which has a chance of 0.25% if they are independent. test_pentagon_shifts.py holds the rates.
+    # which has a chance of 0.25% if they are independent. test_shifts.py holds the rates.
     alarms = [found[name]["corrected"] > 0 for name in ("links", "curved")]
     assert not all(alarms)
     assert found["exceeds_chance"] is alarms[0]
@@ -138,12 +138,8 @@ def test_a_group_pools_pairs_by_their_sensors_names(planted, null, session, tmp_
 
 def test_coupling_in_the_same_bin_has_lag_zero_across_trials_dropouts_and_a_pause(session):
     runs = [Run(0, 7000, 0.0, 1 / RATE), Run(7000, 24_000, 16.0, 1 / RATE)]
-    stretches = find_stretches(
-        Report(""),
-        replace(contacts(session), runs=runs),
-        find_drawings(session, Options()),
-        Options(),
-    )
+    drawings = find_drawings(session, Options())
+    stretches, _ = find_stretches(replace(contacts(session), runs=runs), drawings, Options())
     assert len(stretches) == 3
     signals = np.random.default_rng(1).normal(size=(6, 25_000))
     for stretch in stretches:
@@ -168,7 +164,7 @@ def test_coupling_in_the_same_bin_has_lag_zero_across_trials_dropouts_and_a_paus
 def test_scalp_eeg_and_mixed_sensors_give_the_planted_link(session, kinds, placed):
     signals, runs = np.random.default_rng(3).normal(size=(8, 11_500)), [Run(0, 11_500, 0, 1 / RATE)]
     drawings, recording = find_drawings(session, Options()), contacts(session, signals[:6])
-    (stretch,) = find_stretches(Report(""), recording, drawings, Options())
+    (stretch,), _ = find_stretches(recording, drawings, Options())
     samples, ahead = slice(stretch.start, stretch.stop), np.roll(stretch.change > 0, -2)
     signals[1, samples] += 3 * np.repeat(ahead, 25) * signals[0, samples]
     report = report_of(Recording(session, sensor_raw(signals, RATE, kinds, placed), runs))
@@ -182,7 +178,7 @@ def test_scalp_eeg_and_mixed_sensors_give_the_planted_link(session, kinds, place
 
 def test_a_long_trial_is_cut_into_stretches_that_join(session):
     options = Options(longest_stretch="12 s")
-    found = find_stretches(Report(""), contacts(session), find_drawings(session, options), options)
+    found, _ = find_stretches(contacts(session), find_drawings(session, options), options)
     assert len(found) == 4
     assert found[0].stop == found[1].start
     assert all(len(s.change) * 25 == s.stop - s.start for s in found)

@@ -1,0 +1,208 @@
+"""The report's networks, sensor maps and straight against curved: of one person or of a group."""
+
+from typing import Any
+
+from motorlab.analysis.report import KeyFigure, Report, counted, number
+from motorlab.analysis.report.sensors import SensorMap
+from motorlab.analysis.studies.pentagon import network_figures as figures
+from motorlab.analysis.studies.pentagon.networks import SIDES, Networks
+from motorlab.protocols.options.pentagon import Options
+
+PAPER = {"mean_abs_z": 0.0593, "positive_share": 0.5014}
+PAPER_P = 0.0005
+PAIR_LABELS = {
+    "first": "Sensor",
+    "second": "Sensor",
+    "r": "r",
+    "lag": "Lag (bins)",
+    "p_paper": "P (paper's test)",
+    "p": "P (surrogates)",
+    "q": "FDR q",
+    "curved_t": "Curved − straight t",
+    "curved_q": "Its FDR q",
+}
+SENSOR_LABELS = {
+    "channel": "Sensor",
+    "balance": "n − p",
+    "balance_p": "Corrected P",
+    "feedforward_links": "Feedforward links",
+    "feedback_links": "Feedback links",
+    "curved_minus_log_p": "Greatest −ln P, curved against straight",
+}
+
+
+def describe_networks(report: Report, networks: Networks, options: Options) -> dict[str, Any]:
+    """Add the sections and the finding, and return what `results.json` holds of them."""
+    sensors, summary = SensorMap.of(networks.sensors), networks.summary
+    _add_networks(report, networks, sensors, options)
+    _add_balance(report, networks, sensors, options)
+    _add_curved(report, networks, sensors, options)
+    _add_tables(report, networks)
+    report.methods += _methods(networks, options)
+    return summary | {"second_stage": summary["second_stage"] | {"paper": PAPER}}
+
+
+def _key_figure(label: str, count: dict[str, Any]) -> KeyFigure:
+    low, high = (number(edge, 0) for edge in count["chance_range"])
+    note = f"{count['corrected']:,} after FDR correction"
+    chance = f"{number(count['chance'], 0)} ({low}–{high})"
+    return KeyFigure(label, f"{count['count']:,}", "", note, chance=chance)
+
+
+def _verdict(count: dict[str, Any], survivors: str, networks: Networks, options: Options) -> str:
+    """Say whether a result exceeds chance. Only the corrected result can say that it does."""
+    level = f"a false discovery rate of {100 * options.alpha:g}%"
+    if not networks.testable:
+        return (
+            f"cannot be tested against chance: so short a drawing gives only "
+            f"{counted(networks.links.surrogates, 'surrogate')}. Record for longer."
+        )
+    if count["corrected"]:
+        return f"exceeds chance: at {level}, {survivors}."
+    if count["count_p"] < options.alpha:
+        return f"is uncertain: no single pair exceeds chance at {level}."
+    return f"does not exceed chance: no pair survives {level}."
+
+
+def _against_chance(count: dict[str, Any], networks: Networks, options: Options) -> str:
+    more = "more" if count["count_p"] < options.alpha else "not reliably more"
+    text = f"An uncorrected P < {options.link_p:g} passes "
+    text += counted(count["count"], "pair")
+    if not networks.testable:
+        return text + "."
+    chance = f"{count['chance']:,.0f} expected by chance (P = {count['count_p']:.2g})"
+    return f"{text}, {more} than the {chance}."
+
+
+def _add_networks(report: Report, networks: Networks, sensors: SensorMap, options: Options) -> None:
+    results, summary = networks.summary, networks.summary["second_stage"]
+    ahead, behind, level = (results[name]["corrected"] for name in SIDES)
+    survivors = (
+        f"it leads in {counted(ahead, 'sensor pair')} (feedforward), follows in {behind:,} "
+        f"(feedback) and is simultaneous in {level:,}"
+    )
+    report.finding = (
+        "The relation of neural coupling to changes of direction "
+        f"{_verdict(results['links'], survivors, networks, options)} "
+        f"{_against_chance(results['links'], networks, options)}"
+    )
+    section = report.section("Feedforward and feedback networks")
+    section.key_figures(
+        *(_key_figure(f"{name.capitalize()} links", results[name]) for name in SIDES),
+        KeyFigure(
+            "Mean peak |z|",
+            number(summary["mean_abs_z"], 4),
+            note=f"{summary['positive_share']:.1%} positive",
+            paper=f"{PAPER['mean_abs_z']}; {PAPER['positive_share']:.1%}",
+            chance=number(summary["chance_mean_abs_z"], 4),
+        ),
+    )
+    section.text(
+        f"Each of {counted(results['pairs'], 'pair')} has its coupling (its peak |z| in "
+        "each bin) correlated with the prewhitened ln S. A peak at a negative lag, where the "
+        "brain leads, is feedforward; one at a positive lag is feedback. The counts are at "
+        f"P < {options.link_p:g} (paper: {PAPER_P}) for a single correlation, which "
+        "ignores the number of pairs and the pick of the best lag. Chance is the same count "
+        "with the behaviour shifted in time: its mean and middle 95%. The correction covers "
+        "whether a pair is related to the hand, and not its side of zero. One source reaches "
+        "many sensors, so one coupling in the brain makes many links, and so can muscle or "
+        "head movement that follows the drawing."
+    )
+    if sensors.has_positions:
+        passed = {f"P < {options.link_p:g}": networks.passed, "corrected": networks.survived}
+        caption = (
+            "The networks from above, nose up: as in the paper's Figs. 5 and 6, and after FDR "
+            f"correction. Darker lines have a greater |r|; at most {figures.MOST_LINES:,} are "
+            "drawn in a panel."
+        )
+        with section.figure(caption, 2.9) as figure:
+            figures.draw_networks(figure, sensors, networks.links, passed)
+    caption = (
+        "The peaks of all pairs and their lags, as in the paper's Fig. 4. Grey is the mean and "
+        "the middle 95% of the surrogates."
+    )
+    with section.figure(caption, 2.8) as figure:
+        figures.draw_census(figure, networks.r_shares, networks.lag_shares, results["bin_time"])
+
+
+def _add_balance(report: Report, networks: Networks, sensors: SensorMap, options: Options) -> None:
+    table = networks.sensor_table
+    balance, beyond = table["balance"].to_numpy(), table["balance_p"].to_numpy() < options.alpha
+    section = report.section("Sensors that lead and sensors that follow")
+    section.text(
+        "n and p count a sensor's pairs that peak at negative and positive lags, significant "
+        "or not. Noise alone gives such a map its hills: the surrogates' greatest |n − p| "
+        f"averages {number(networks.chance_imbalance, 0)}, against "
+        f"{abs(balance).max()} here. Corrected over the sensors, "
+        f"chance is exceeded in {beyond.sum() or 'none'} of {len(beyond)}. "
+        "The paper found feedforward sensors over the left hemisphere and the right "
+        "occipito-temporal junction, and feedback ones over the right hemisphere and the left "
+        "cerebellum."
+    )
+    if sensors.has_positions:
+        caption = (
+            "Left and middle: the paper's Figs. 7 and 8, with the sensors that exceed chance "
+            "ringed. Right: the same difference, of the corrected links alone."
+        )
+        net = (table["feedforward_links"] - table["feedback_links"]).to_numpy()
+        with section.figure(caption, 3.3) as figure:
+            figures.draw_balance(figure, sensors, balance, beyond, net)
+
+
+def _add_curved(report: Report, networks: Networks, sensors: SensorMap, options: Options) -> None:
+    results, section = networks.summary["curved"], report.section("Straight against curved")
+    if results is None:
+        section.warn(
+            "The bins were all straight or all curved, so the two cannot be compared. "
+            "`straight_share` sets the line between them."
+        )
+        return
+    stronger, weaker = results["stronger_when_curved"], results["stronger_when_straight"]
+    greatest, chance = results["greatest_minus_log_p"], results["chance_greatest_minus_log_p"]
+    section.key_figures(
+        _key_figure("Stronger when curved", stronger),
+        _key_figure("Stronger when straight", weaker),
+        KeyFigure("Greatest −ln P", number(greatest, 1), chance=number(chance, 1)),
+    )
+    survivors = (
+        f"it is stronger in curved bins in {counted(stronger['corrected'], 'pair')}, and in "
+        f"straight bins in {weaker['corrected']:,}"
+    )
+    section.text(
+        f"The difference in coupling {_verdict(results, survivors, networks, options)} "
+        f"{_against_chance(results, networks, options)} The paper found stronger coupling in "
+        "curved bins, mostly over the right hemisphere."
+    )
+    if sensors.has_positions:
+        caption = (
+            "Left: each sensor's greatest −ln P, as in the paper's Fig. 9 (sensors at one "
+            "place show their RMS); ringed ones are in a pair that survives correction. Right: "
+            "the greatest of all, in each surrogate."
+        )
+        values = networks.sensor_table["curved_minus_log_p"].to_numpy()
+        with section.figure(caption, 3.2) as figure:
+            figures.draw_curved(
+                figure, sensors, values, networks.curved_sensors, networks.curved_greatest
+            )
+
+
+def _add_tables(report: Report, networks: Networks) -> None:
+    pairs, sensors = networks.pair_table, networks.sensor_table
+    section = report.section("Pairs and sensors")
+    digits = {"r": 3, "q": 3, "curved_t": 2, "curved_q": 3}
+    section.table("pairs", pairs, "Every pair, the lowest P first.", PAIR_LABELS, digits)
+    caption = "Every sensor, with its corrected links."
+    section.table("sensors", sensors, caption, SENSOR_LABELS, {"curved_minus_log_p": 1})
+
+
+def _methods(networks: Networks, options: Options) -> list[str]:
+    return [
+        f"Each pair's peak |z| was cross-correlated with the prewhitened ln S over "
+        f"±{options.max_bin_lag} bins, and the peak of greatest magnitude was feedforward "
+        "at a negative lag and feedback at a positive one. Straight and curved bins were "
+        "compared in |z| by a two-sample t test.",
+        f"Chance levels came from {counted(networks.links.surrogates, 'circular shift')} of the "
+        f"behaviour, by {options.least_shift:g} s or more. Each peak, scaled by its "
+        "pair's spread, was ranked among those of all pairs and shifts, and the P values were "
+        f"corrected to a false discovery rate of {options.alpha:g} (Benjamini-Hochberg).",
+    ]

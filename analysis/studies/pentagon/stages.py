@@ -1,0 +1,137 @@
+"""Takes a recording through both stages: coupling in each bin, and that against the hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from motorlab import UserError
+from motorlab.analysis.cleaning.cardiac import Heartbeat
+from motorlab.analysis.methods.progress import progress
+from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.recording.layout import SensorLayout
+from motorlab.analysis.studies.pentagon.census import Census
+from motorlab.analysis.studies.pentagon.coupling import FirstStage, Tally
+from motorlab.analysis.studies.pentagon.direction import straight_bins
+from motorlab.analysis.studies.pentagon.drawings import Drawing
+from motorlab.analysis.studies.pentagon.networks import Networks, measure_networks
+from motorlab.analysis.studies.pentagon.shifts import Correlator, choose_shifts, find_links
+from motorlab.analysis.studies.pentagon.stretches import LeftOut, Stretch, find_stretches
+from motorlab.analysis.studies.pentagon.whitening import Whitening, measure_whitening
+from motorlab.protocols.options.pentagon import Options
+
+LEAST_BIN = 5
+"""Samples. In fewer, nearly every pair has a peak near 1."""
+MOST_SUMS = 1e9
+"""Shifts × lags × pairs. Each takes four bytes."""
+
+
+@dataclass(frozen=True)
+class Stages:
+    """All that was measured in one recording.
+
+    Attributes
+    ----------
+    bin_size, max_lag : samples at `sfreq` Hz
+    heartbeat : None if its removal was turned off
+    peaks, chance : the first stage, of the sensors and of white noise
+    arrays : what a group pools
+    """
+
+    sfreq: float
+    bin_size: int
+    max_lag: int
+    stretches: int
+    bins: int
+    heartbeat: Heartbeat | None
+    whitening: Whitening
+    peaks: Tally
+    chance: Tally
+    networks: Networks
+    arrays: dict[str, np.ndarray]
+    left_out: LeftOut
+
+
+@dataclass(frozen=True)
+class Unanalysed:
+    """Why there are no networks."""
+
+    reason: str
+    left_out: LeftOut
+
+
+def measure_stages(
+    recording: Recording, drawings: list[Drawing], options: Options
+) -> Stages | Unanalysed:
+    """Find the pairs whose coupling leads or follows the hand's changes of direction."""
+    recording.require_rate(LEAST_BIN / options.bin_time, "cross-correlation within a bin")
+    names = recording.names()
+    if len(names) < 2:
+        return Unanalysed("It has fewer than two good channels from the brain.", [])
+    stretches, left_out = find_stretches(recording, drawings, options)
+    if not stretches:
+        reason = "It covers too little of the time in which the hand was drawing."
+        return Unanalysed(reason, left_out)
+
+    first = FirstStage(recording, names, options)
+    turning, curving = _correlators(stretches, first, options)
+    for index, stretch in enumerate(progress(stretches, "Cross-correlating")):
+        coupling = first.coupling(stretch)
+        turning.add(index, coupling)
+        curving.add(index, coupling)
+        del coupling  # before the next is made
+    against = {"links": turning.correlograms(), "curved": curving.correlograms()}
+    links = find_links(against["links"], turning.bins)
+    curved = find_links(against["curved"], curving.bins)
+    if not links.tested.any():
+        reason = "No pair of its channels varies while the hand's direction does."
+        return Unanalysed(reason, left_out)
+    left_out.append(("Pairs", (~links.tested).sum(), "One of the two sensors was flat throughout."))
+    flat = links.tested.sum() * turning.bins.max() - links.bins.sum()
+    left_out.append(("Bins of single pairs", flat, "One of the two sensors was flat in the bin."))
+
+    sensors = SensorLayout.from_info(recording.raw.info, names)
+    census, bin_time = (
+        Census.of(links, len(names), options.max_bin_lag),
+        first.size / recording.sfreq,
+    )
+    networks = measure_networks(sensors, links, curved, census, bin_time, options)
+    # Half precision keeps three figures of r, which is ample for a group's mean.
+    arrays = {name: r.astype(np.float16) for name, r in against.items()}
+    arrays |= {"links_bins": links.bins, "curved_bins": curved.bins}
+    return Stages(
+        sfreq=recording.sfreq,
+        bin_size=first.size,
+        max_lag=first.max_lag,
+        stretches=len(stretches),
+        bins=int(links.bins.max()),
+        heartbeat=first.heart.summary() if options.remove_heartbeat else None,
+        whitening=measure_whitening(first, stretches, options),
+        peaks=first.tally,
+        chance=first.chance(),
+        networks=networks,
+        arrays=arrays | sensors.to_arrays() | census.to_arrays(),
+        left_out=left_out,
+    )
+
+
+def _correlators(
+    stretches: list[Stretch], first: FirstStage, options: Options
+) -> tuple[Correlator, Correlator]:
+    """Return the sums against the change in ln S, and against a bin's being curved."""
+    change = [stretch.change for stretch in stretches]
+    s = np.concatenate([stretch.bins.s for stretch in stretches])
+    curved = np.where(np.isfinite(s), ~straight_bins(s, options.straight_share), np.nan)
+    least = int(np.ceil(options.least_shift * first.recording.sfreq / first.size))
+    known = int(np.isfinite(np.concatenate(change)).sum())
+    shifts = choose_shifts(known, options.max_bin_lag, least, options.surrogates)
+    pairs = len(first.names) * (len(first.names) - 1) // 2
+    if (sums := len(shifts) * (2 * options.max_bin_lag + 1) * pairs) > MOST_SUMS:
+        raise UserError(
+            f"{pairs:,} pairs of channels would need {4e-9 * sums:.0f} GB. Lower `surrogates` or "
+            "`max_bin_lag`, or leave out some channels."
+        )
+    curves = np.split(curved, np.cumsum([len(part) for part in change[:-1]], dtype=int))
+    return (
+        Correlator(change, shifts, options.max_bin_lag, pairs),
+        Correlator(curves, shifts, 0, pairs),
+    )
