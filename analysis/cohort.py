@@ -20,7 +20,7 @@ from motorlab.analysis.report import cache, write_index, write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
 from motorlab.analysis.studies.own import Analysis, find_analysis, read_analysis
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.studies import lab_errors
 from motorlab.session.storage.folder import check_writable
 from motorlab.session.storage.record import RECORD

@@ -13,7 +13,7 @@ from motorlab.analysis.report.timing import add_timing
 from motorlab.analysis.studies.general import behaviour as general
 from motorlab.analysis.studies.own import Analysis, find_analysis
 from motorlab.protocols.document import parse_assignment, parse_document
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.studies import lab_errors, options_of
 from motorlab.session.storage.folder import RECORDING
 from motorlab.session.storage.stored import Session

@@ -49,6 +49,7 @@ MODULES = {
 NAMES = {
     "analysis.pipeline:analyze": "analysis.cohort",
     "devices.robots:Axes": "devices.axes",
+    "protocols.options.recording:BaseOptions": "protocols.options.general",
     "protocols.options:options_of": "protocols.studies",
 }
 """Where each name went that left a module which is still there."""

@@ -16,7 +16,7 @@ from motorlab.protocols.document import (
     parse_assignment,
     read_extending,
 )
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.schema import SESSION_EVENTS, Block, ProtocolFile, Words
 from motorlab.protocols.studies import BUILT_IN, built_in_study, lab_errors, options_of, run_file
 from motorlab.tasks import Study, TaskSettings

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from motorlab import UserError
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.tasks import Study
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}

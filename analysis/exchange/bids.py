@@ -30,7 +30,7 @@ from motorlab.analysis.recording.opening import open_recording
 from motorlab.analysis.recording.reading import read_recording
 from motorlab.analysis.recording.streamed import main_stream
 from motorlab.protocols.document import dump, parse_document
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.session.storage.folder import RECORDING, in_use
 from motorlab.session.storage.record import RECORD
 from motorlab.session.storage.sources import (

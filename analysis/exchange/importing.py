@@ -25,7 +25,7 @@ from motorlab.analysis.recording.reading import read_recording
 from motorlab.analysis.studies.importing import Imported, Importer, Trial
 from motorlab.protocols.document import Document, dump, read_extending
 from motorlab.protocols.mapping import Mapping, load_mapping
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.protocol import Protocol, check_protocol
 from motorlab.protocols.studies import BUILT_IN, built_in_study, lab_errors
 from motorlab.session.storage import folder as folders

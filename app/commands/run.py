@@ -49,10 +49,10 @@ def main(
         result = run_session(loaded, participant, setup, out, seed)
     if record and result.status != "failed":
         from motorlab.session.storage.stored import Session
-        from motorlab.simulation.recording import simulate_recording
+        from motorlab.simulation.recording import plant_recording
 
         print(f"Writing a simulated recording into {result.folder}", file=sys.stderr)
-        simulate_recording(Session(result.folder), study=loaded.study)
+        plant_recording(Session(result.folder), loaded.study)
     return conclude(result)
 
 

@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from motorlab.protocols.options.recording import BaseOptions, Names
+from motorlab.protocols.options.general import BaseOptions
+from motorlab.protocols.options.recording import Names
 from motorlab.tasks.units import Band, Frequency, Lag, Model, Ordered, Period, refuse, setting
 
 _Span = Annotated[tuple[Lag, Lag], Ordered]

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.tasks.units import Count, Frequency, Lag, Length, Period, Time, refuse, setting
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.tasks.units import (
     Band,
     Count,

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from motorlab.protocols.options.recording import BaseOptions
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.tasks.units import Angle, Count, Frequency, Period, Speed, Time, refuse, setting
 
 Terms = Annotated[int, Field(ge=0, le=200)]

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from motorlab import moved
 from motorlab.tasks.units import Coordinate, Model, Period, Time, refuse, setting
 
+__getattr__ = moved.names(__name__)
 ChannelType = Literal[
     "mag", "grad", "ref_meg", "eeg", "seeg", "ecog", "dbs", "ecg", "eog", "emg", "stim", "misc"
 ]
@@ -91,9 +93,3 @@ class RecordingOptions(Model):
         if (self.display_latency or 0) > 0.5:
             raise refuse("display_latency", "must be 500 ms or less")
         return self
-
-
-class BaseOptions(Model):
-    """What the analysis of every task can set."""
-
-    recording: RecordingOptions = setting({}, "How a neural recording is read and aligned.")

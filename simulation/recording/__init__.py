@@ -23,7 +23,6 @@ def simulate_recording(
     effect: float = 1.0,
     seed: int | None = None,
     folder: Path | None = None,
-    study: Study | None = None,
     **traits: Any,
 ) -> Path:
     """Write a simulated recording, with `truth.json` beside it, and return its path.
@@ -34,15 +33,24 @@ def simulate_recording(
         Scales what is planted. At 0, the brain has nothing to do with the task.
     seed, folder
         By default the session's seed, and its folder `recording`.
-    study
-        A lab's own description. By default, that of the session's built-in task.
     traits
         Go to the study's `recording`, and from there to `Meg` or `Seeg`.
     """
+    return plant_recording(session, study_of(session.meta), effect, seed, folder, **traits)
+
+
+def plant_recording(
+    session: Session,
+    study: Study | None,
+    effect: float = 1.0,
+    seed: int | None = None,
+    folder: Path | None = None,
+    **traits: Any,
+) -> Path:
+    """As `simulate_recording`, for a study that is given, such as a lab's own."""
     if len(session.flips) < 2:
         raise UserError(f"The session in '{session.folder}' is empty, so it has no recording.")
     rng = np.random.default_rng(abs(session.meta["seed"] if seed is None else seed))
-    study = study or study_of(session.meta)
     plant = study and study.part("recording")
     amplifier: Amplifier = (
         plant(session, rng, effect, **traits) if plant else Meg(session, rng, **traits)

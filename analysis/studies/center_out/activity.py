@@ -14,7 +14,8 @@ from motorlab.analysis.methods.hfa import Hfa, HfaSettings
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.methods.threads import by_channel
 from motorlab.analysis.recording.aligned import Recording, Run
-from motorlab.analysis.studies.center_out.contacts import Contact, LeftOut
+from motorlab.analysis.studies import LeftOut
+from motorlab.analysis.studies.center_out.contacts import Contact
 from motorlab.protocols.options.center_out import Options
 
 MOST_DAMAGED = 0.2

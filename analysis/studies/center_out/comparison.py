@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.center_out.activity import Activity, measure_activity
 from motorlab.analysis.studies.center_out.confounds import Confounds, find_confounds
 from motorlab.analysis.studies.center_out.contacts import (

@@ -6,12 +6,11 @@ from fnmatch import fnmatchcase
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.studies import LeftOut
 from motorlab.protocols.options.center_out import Options
 from motorlab.tasks.units import suggest
 
 INTRACRANIAL = ("seeg", "ecog", "dbs")
-LeftOut = list[tuple[str, int, str]]
-"""What was not analysed, how many of them (which may be none), and why."""
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.pattern_rt.components import classify_components, near_misses
 from motorlab.analysis.studies.pattern_rt.gallery import Gallery, choose_gallery
 from motorlab.analysis.studies.pattern_rt.latencies import Latencies, measure_latencies
-from motorlab.analysis.studies.pattern_rt.separation import LeftOut, Separation, separate
+from motorlab.analysis.studies.pattern_rt.separation import Separation, separate
 from motorlab.analysis.studies.pattern_rt.variability import Comparison, compare_stages
 from motorlab.protocols.options.pattern_rt import Options
 

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from motorlab.analysis.methods.chance import rank_p
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.pattern_rt.components import STAGES
 from motorlab.analysis.studies.pattern_rt.detection import Window, detect, find_window
 from motorlab.analysis.studies.pattern_rt.locking import surrogate_times
-from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, LeftOut, Separation, cut
+from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation, cut
 from motorlab.protocols.options.pattern_rt import Options
 
 COLUMNS = [

@@ -12,6 +12,7 @@ from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.methods.second_order import sobi
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.recording.layout import SensorLayout
+from motorlab.analysis.studies import LeftOut
 from motorlab.protocols.options.pattern_rt import Options
 
 LEAST_RATE = 100.0
@@ -20,8 +21,6 @@ MARGIN = 5.0
 """Seconds that are read before a task's first stimulus and after its last."""
 MOST_MISSING = 0.1
 """A channel that lacks a larger share of its samples is left out, and not the trials."""
-LeftOut = list[tuple[str, int, str]]
-"""What was not analysed, how many of it (perhaps none), and why."""
 
 
 @dataclass

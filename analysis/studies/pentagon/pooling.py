@@ -11,12 +11,12 @@ import pandas as pd
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.layout import MAPPED, SensorLayout
 from motorlab.analysis.report.members import Member
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.pentagon.census import Census
 from motorlab.analysis.studies.pentagon.coupling import PAPER
 from motorlab.analysis.studies.pentagon.networks import Networks, measure_networks
 from motorlab.analysis.studies.pentagon.shifts import Links, find_links, pair_index
 from motorlab.analysis.studies.pentagon.stages import Unanalysed
-from motorlab.analysis.studies.pentagon.stretches import LeftOut
 from motorlab.protocols.options.pentagon import Options
 
 BIN_TOLERANCE = 0.1

@@ -9,13 +9,14 @@ from motorlab.analysis.cleaning.cardiac import Heartbeat
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.recording.layout import SensorLayout
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.pentagon.census import Census
 from motorlab.analysis.studies.pentagon.coupling import FirstStage, Tally
 from motorlab.analysis.studies.pentagon.direction import straight_bins
 from motorlab.analysis.studies.pentagon.drawings import Drawing
 from motorlab.analysis.studies.pentagon.networks import Networks, measure_networks
 from motorlab.analysis.studies.pentagon.shifts import Correlator, choose_shifts, find_links
-from motorlab.analysis.studies.pentagon.stretches import LeftOut, Stretch, find_stretches
+from motorlab.analysis.studies.pentagon.stretches import Stretch, find_stretches
 from motorlab.analysis.studies.pentagon.whitening import Whitening, measure_whitening
 from motorlab.protocols.options.pentagon import Options
 

@@ -7,12 +7,10 @@ import numpy as np
 
 from motorlab.analysis.methods.arima import least_samples, prewhiten
 from motorlab.analysis.recording.aligned import Recording, Run
+from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.pentagon.direction import Bins
 from motorlab.analysis.studies.pentagon.drawings import Drawing, Spell, bins_at
 from motorlab.protocols.options.pentagon import Options
-
-LeftOut = list[tuple[str, int, str]]
-"""What was not analysed, how many of it (perhaps none), and why."""
 
 
 @dataclass(frozen=True)

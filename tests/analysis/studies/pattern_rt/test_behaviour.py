@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import binom_test, proportion_confint
 
-from motorlab.analysis.pipeline import analyze
+from motorlab.analysis.cohort import analyze
 from motorlab.analysis.report import Report, write_report
 from motorlab.analysis.studies.pattern_rt.behaviour import add_behaviour
 from motorlab.analysis.studies.pattern_rt.responses import (
