@@ -91,6 +91,7 @@ def opened(session, *paths, **options):
     """Return the recording, what `results.json` says of it, and the report."""
     report = Report("test")
     opened = open_recording(session, paths, RecordingOptions(**options))
-    add_recording(report, opened, RecordingOptions(**options))
-    recording = opened.recording
+    if opened:
+        add_recording(report, opened, RecordingOptions(**options))
+    recording = opened and opened.recording
     return recording, report.results.get("recording"), report

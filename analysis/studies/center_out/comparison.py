@@ -10,7 +10,6 @@ from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.center_out.activity import Activity, measure_activity
 from motorlab.analysis.studies.center_out.confounds import Confounds, find_confounds
 from motorlab.analysis.studies.center_out.contacts import (
-    LeftOut,
     Region,
     choose_contacts,
     named_regions,
