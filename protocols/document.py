@@ -4,7 +4,6 @@ Every value stays text until a setting says what it is. So `010`, `no` and `2e-1
 behind the user's back.
 """
 
-import codecs
 import json
 import re
 import unicodedata
@@ -19,16 +18,13 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from motorlab import UserError
+from motorlab.protocols.code_pages import encoding_of, explain
 from motorlab.protocols.mistakes import explain_syntax, in_plain_words
 from motorlab.tasks.units import suggest
 
 MAX_BYTES = 256_000
 MAX_VALUES = 20_000
 MAX_DEPTH = 20
-
-# Read as Windows-1252, these would turn to nonsense unnoticed: a run of four accents or signs
-# (another alphabet's code page), or a letter in UTF-8 (two encodings in one file).
-_NOT_WESTERN = re.compile(rb"[\x82\x83\xa1-\xaa\xac-\xba\xbc-\xff]{4}|\xc3[\x80-\xbf]|\xe2\x80")
 
 Key = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
@@ -124,19 +120,7 @@ def merge(base: Any, changes: Any) -> Any:
 
 def decode(raw: bytes) -> str:
     """Return the text of a file in UTF-8, UTF-16 or Windows-1252, with Unix line ends."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = raw.decode("utf-32")
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16")
-    elif b"\0" in raw[:2]:
-        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            if _NOT_WESTERN.search(raw):
-                raise
-            text = raw.decode("cp1252")
+    text = raw.decode(encoding_of(raw))
     # Old Windows editors end a file with Ctrl-Z.
     return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text).rstrip("\x1a"))
 
@@ -152,9 +136,7 @@ def read_document(path: Path) -> Document:
     except OSError as error:
         raise UserError(f"{path}: cannot be read ({error.strerror}).") from None
     except UnicodeDecodeError as error:
-        line = error.object.count(b"\n", 0, error.start) + 1
-        problem = "has letters in an encoding that cannot be told. Save it as UTF-8."
-        raise UserError(f"{path}, line {line}: {problem}") from None
+        raise UserError(f"{path}, {explain(error)}.") from None
 
 
 def parse_document(text: str, name: str, folder: Path = Path()) -> Document:

@@ -10,7 +10,7 @@ from motorlab import UserError
 from motorlab.protocols.document import Document, parse_assignment, read_document
 from motorlab.protocols.options.recording import Names
 from motorlab.protocols.schema import TRIAL_COLUMNS, Section
-from motorlab.tasks.units import Coordinate, Length, Model, Period, refuse, setting
+from motorlab.tasks.units import Coordinate, Frequency, Length, Model, Period, refuse, setting
 
 
 def _one(value: Any) -> Any:
@@ -23,11 +23,16 @@ Place = tuple[Coordinate, Coordinate]
 
 class Samples(Model):
     time: str = setting("time", "The column of times.")
+    rate: Frequency | None = setting(None, "The rows a second, for a table with no times.")
     x: str | None = setting(None, "The hand's x: a column, by default `x`, or a channel.")
     y: str | None = setting(None, "The hand's y: by default `y`. If only `x` is named, y is 0.")
+    z: str | None = setting(None, "The third axis, which is kept. By default, the one beside `x`.")
     channels: dict[str, str] = setting({}, "Further numbers to keep, as {force_x: Fx}.")
     event: str | None = setting(None, "A column whose every new value is an event.")
     lost: tuple[float, ...] = setting([], "Positions that mean a lost hand, as [-9999].")
+    gaps: Literal["still", "lost"] | None = setting(
+        None, "What the hand was where rows are missing. By default, what the table shows."
+    )
     separate: bool = setting(
         False,
         "Each trial was recorded on its own: its clock may restart, and the hand may jump. What "
@@ -37,7 +42,7 @@ class Samples(Model):
 
 
 class Events(Model):
-    time: str = setting("onset", "The column of times.")
+    time: str | None = setting("onset", "The column of times. With `null`, the table has none.")
     name: str | None = setting(
         "trial_type", "The column of names. With `null`, each row begins a trial."
     )
@@ -54,6 +59,11 @@ class Trials(Model):
     end: Names = setting([], "The events that end one. By default the task's, or the next trial.")
     block: str | None = setting(None, "The column that names a trial's block.")
     conditions: dict[str, str] = setting({}, "What to note of each trial, as {correct: Acc}.")
+    ignore: Names = setting([], "Columns that are not to become conditions, as the others do.")
+    time_unit: Annotated[Period, BeforeValidator(_one)] | None = setting(
+        None, "The unit of times among the conditions, such as `rt`, if it is not the table's."
+    )
+    all_failed: bool = setting(False, "Every trial really failed, so that is no sign of a fault.")
 
     @model_validator(mode="after")
     def _free_names(self) -> Self:
@@ -67,6 +77,8 @@ class Trials(Model):
 class Mapping(Model):
     task: str | None = setting(None, "A built-in task, or a protocol file. By default, none.")
     source: str | None = setting(None, "Where the data came from, in words for the report.")
+    participant: str | None = setting(None, "The column of IDs, if it is not `participant`.")
+    encoding: str | None = setting(None, "The tables' code page, as `shift-jis` or `windows-1250`.")
     time_unit: Annotated[Period, BeforeValidator(_one)] | None = setting(
         None, "What a 1 in a column of times is, as `ms`."
     )
@@ -99,7 +111,12 @@ class Mapping(Model):
             raise refuse("settings", "needs a `task`")
         if self.samples.y and not self.samples.x:
             raise refuse("samples", "names `y`, so it must name `x` too")
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise refuse("encoding", "is no known encoding; write it as `windows-1250`") from None
         names = ["time", "x", "y", *(name.casefold() for name in self.samples.channels)]
+        names += ["z"] * bool(self.samples.z)
         if len(set(names)) < len(names):
             raise refuse("samples", "needs a name of its own for each of `channels`")
         return self
