@@ -1,4 +1,4 @@
-"""Methods on arrays, and each study's pipeline and report.
+"""Methods on arrays, the reports, and what a lab's own analysis is written with.
 
 Each name loads on first use, so that importing this package costs nothing. No module here may
 share its name with a function in the table: importing the module would hide the function.
@@ -25,14 +25,26 @@ if TYPE_CHECKING:
     from motorlab.analysis.methods.sampling import resample as resample
     from motorlab.analysis.methods.second_order import sobi as sobi
     from motorlab.analysis.methods.xcorr import binned_peak_xcorr as binned_peak_xcorr
+    from motorlab.analysis.recording.aligned import Recording as Recording
+    from motorlab.analysis.recording.epochs import event_epochs as event_epochs
+    from motorlab.analysis.report import KeyFigure as KeyFigure
+    from motorlab.analysis.report import Report as Report
+    from motorlab.analysis.report.members import Member as Member
+    from motorlab.analysis.studies.importing import Importer as Importer
 
 _MODULES = {
+    "Importer": "studies.importing",
+    "KeyFigure": "report",
+    "Member": "report.members",
+    "Recording": "recording.aligned",
+    "Report": "report",
     "align_clocks": "methods.clocks",
     "analyze": "cohort",
     "ar1_regression": "methods.regression",
     "binned_peak_xcorr": "methods.xcorr",
     "cubica": "methods.ica",
     "directionality_index": "methods.phase",
+    "event_epochs": "recording.epochs",
     "high_frequency_activity": "methods.hfa",
     "linearity": "methods.kinematics",
     "low_pass": "methods.sampling",

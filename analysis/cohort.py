@@ -19,6 +19,7 @@ from motorlab.analysis.pipeline import build_report, read_options
 from motorlab.analysis.report import cache, write_index, write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
+from motorlab.analysis.studies.general import group as general
 from motorlab.analysis.studies.own import Analysis, find_analysis, read_analysis
 from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.studies import lab_errors
@@ -238,9 +239,11 @@ def _group(task: str, done: list[_Job], failed: dict[str, str]) -> Path | None:
     report.leave_out("Sessions", len(failed), "Could not be analysed; see the index page.")
     job = next(job for member, job in members if member is group[0])
     _, options, analysis = job.read()
-    if not (add_group := analysis.part("group")):
-        return None
     report.list_settings("Analysis", options)
     with lab_errors(analysis.file):
-        add_group(report, group, options)
+        for add in filter(None, [analysis.part("group"), general.add_group]):
+            add(report, group, options)
+        if analysis.analyze_group:
+            with report.leading():
+                analysis.analyze_group(group, report)
     return write_report(report, job.out.parent / f"group-{task}")

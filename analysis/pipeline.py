@@ -1,5 +1,6 @@
 """From one stored session to its report."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,7 @@ from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import recover
 
 __getattr__ = moved.names(__name__)
+OWN_CODE = re.compile(r"^def analyze\(|\b(behaviour|neural)=\w", re.MULTILINE)
 
 
 def build_report(
@@ -32,15 +34,20 @@ def build_report(
     analysis = analysis or find_analysis(session)
     recover(session)
     report = start_report(session, options)
+    if not analysis.file and OWN_CODE.search(session.meta.get("task_source") or ""):
+        text = f"The task has one. To run it, add --analysis with your copy of {session.task}.py."
+        report.banners.append(("Own analysis not run", text))
     with _or_behaviour_alone():
         recording = _open(report, session, recordings, options)
     checks, report.sections = report.sections, []
     with lab_errors(analysis.file):
-        measured = (analysis.part("behaviour") or general.add_behaviour)(report, session, options)
+        measured = _add_behaviour(report, session, options, analysis)
         note_unanalysed_trials(report, session)
-        if recording and (neural := analysis.part("neural")):
-            with _or_behaviour_alone():
-                neural(report, recording, measured, options)
+        with _or_behaviour_alone():
+            cleaned = recording and _add_neural(report, recording, measured, options, analysis)
+        if analysis.analyze:
+            with report.leading():
+                analysis.analyze(session, cleaned, report)
     report.sections += checks
     add_notes(report, session)
     add_timing(report, session)
@@ -63,6 +70,42 @@ def _open(
     if opened.hand:
         session.samples = opened.hand.samples
     return opened.recording
+
+
+def _add_behaviour(
+    report: Report, session: Session, options: BaseOptions, analysis: Analysis
+) -> object:
+    """Add the study's own analysis, and the general one where there is none or it is asked for."""
+    own = analysis.part("behaviour")
+    measured = own and own(report, session, options)
+    if not own or options.asks_for("measures", "by", "angles", "kinematics"):
+        general.add_behaviour(report, session, options)
+    return measured
+
+
+def _add_neural(
+    report: Report, recording: Recording, measured: object, options: BaseOptions, analysis: Analysis
+) -> Recording:
+    """As `_add_behaviour`. Return the recording as it was cleaned."""
+    from motorlab.analysis.cleaning.stage import clean
+    from motorlab.analysis.report.cleaning import add_cleaning
+    from motorlab.analysis.studies.general import neural
+
+    own, epochs = analysis.part("neural"), options.asks_for("epochs")
+    # A built-in study cleans as its paper did, and gets no more than the settings ask for.
+    as_paper, asked = bool(own and analysis.built_in), options.asks_for("cleaning")
+    if as_paper and not asked:
+        own(report, recording, measured, options)
+        if not (epochs or analysis.analyze):
+            return recording
+    cleaned = clean(recording, options.cleaning, only_asked=as_paper and asked)
+    if own and (asked or not as_paper):
+        own(report, cleaned.recording, measured, options)
+    scope = "This holds for all but the study's own analysis." * (as_paper and not asked)
+    add_cleaning(report, cleaned, options.cleaning, scope)
+    if epochs or not own:
+        neural.add_neural(report, cleaned.recording, measured, options)
+    return cleaned.recording
 
 
 @contextmanager

@@ -58,3 +58,35 @@ STUDY = Study(
     layout=lambda settings: {"radius": [settings.target(angle) for angle in (0, 90)]},
     reach=lambda settings: settings.radius / settings.cursor_gain,
 )
+
+
+def analyze(session, recording, report):
+    """`motorlab analyze SESSION --analysis rotation.py` adds this to the general report."""
+    from motorlab.analysis import event_epochs  # here, so that a session starts without it
+
+    turned = session.trials.query("rotation != 0").dropna(subset="error")
+    if len(turned) < 16:
+        report.add_finding("Too few reaches were turned to tell how much was learned.")
+        return
+    learned = 1 - (turned["error"] / turned["rotation"]).tail(16).mean()
+    report.results["learned"] = learned
+    report.add_finding(
+        f"The last 16 reaches made up for {learned:.0%} of the rotation.", first=True
+    )
+    section = report.section("Learning")
+    with section.figure("The error of each turned reach.", height=2.2) as figure:
+        axes = figure.subplots()
+        axes.plot(turned["trial"], turned["error"], ".-")
+        axes.set(xlabel="Trial", ylabel="Error (deg)")
+    if recording:
+        epochs = event_epochs(recording, "half_way", -0.2, 0.5).apply_baseline(verbose=False)
+        sizes = epochs.metadata[["trial", "error"]].assign(rms=epochs.get_data().std(axis=(1, 2)))
+        section.table("response_size", sizes, "The size of the brain's signal, half way out.")
+
+
+def analyze_group(members, report):
+    learned = [member.results["learned"] for member in members if "learned" in member.results]
+    if learned:
+        report.add_finding(
+            f"People made up for {np.mean(learned):.0%} of the rotation.", first=True
+        )

@@ -13,6 +13,7 @@ from motorlab.protocols.json_schema import (
     rig_schema,
     schema_of,
 )
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.schema import SESSION_EVENTS
 from motorlab.protocols.studies import BUILT_IN
@@ -99,13 +100,17 @@ def _task(name: str) -> list[str]:
     protocol = load_protocol(name)
     events = protocol.study.triggers | protocol.triggers
     codes = [f"| `{event}` | {protocol.triggers.get(event, 'none')} |" for event in events]
+    own = schema_of(type(protocol.options))
+    own["properties"] = {
+        k: v for k, v in own["properties"].items() if k not in BaseOptions.model_fields
+    }
     return [
         f"## {name}: `settings`",
         *_tables(schema_of(protocol.study.settings), protocol.settings.written()),
         f"## {name}: `triggers`",
         "\n".join(["| event | code |", "|---|---|", *codes]),
         f"## {name}: `analysis`",
-        *_tables(schema_of(type(protocol.options)), protocol.options.written()),
+        *_tables(own, protocol.options.written()),
     ]
 
 
@@ -119,6 +124,8 @@ def reference() -> str:
         "## Every protocol",
         *_tables(protocol),
         f"These events of the session have no code unless `triggers` gives one: {events}.",
+        "## Every protocol: `analysis`",
+        *_tables(schema_of(BaseOptions), BaseOptions().written()),
         *(part for name in BUILT_IN for part in _task(name)),
         "## Rig",
         *_tables(rig_schema()),

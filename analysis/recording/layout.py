@@ -1,5 +1,6 @@
 """Where the sensors lie, seen from above with the nose up."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,6 +13,13 @@ HEAD_CENTRE = (0.0, 0.0, 0.04)
 FEWEST_SITES = 4
 SAME_SITE = 0.01
 """Channels nearer than this, in head radii, share a place, as paired gradiometers do."""
+
+
+def shown_name(name: str) -> str:
+    """Return a channel's name as people write it: `Fcz.` and `EEG FCZ-Ref` are `FCz`."""
+    name = re.sub(r"(?i)^EEG +(?=\D)|-ref$", "", name.strip()).rstrip(".")
+    scalp = re.fullmatch(r"(?i)(fp|af|fc|ft|cp|tp|po|[fctpoi])(z|\d\d?)", name)
+    return scalp[1].upper().replace("FP", "Fp") + scalp[2].lower() if scalp else name
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +92,24 @@ class SensorLayout:
     def anterior(self) -> np.ndarray:
         """Whether each channel lies in front of the ears."""
         return np.asarray(self.positions[:, 1] > SAME_SITE)
+
+    @property
+    def near_eyes(self) -> np.ndarray:
+        """Whether each channel lies on the front rim, where the eyes' own field is greatest."""
+        x, y = self.positions.T
+        reach = np.nanmax(np.hypot(x, y), initial=0.0)
+        out = np.hypot(x, y) / (reach or 1)
+        return np.asarray((y > 0.3 * reach) & (out > 0.68) | (y > -0.15 * reach) & (out > 0.78))
+
+    def region(self, name: str) -> str:
+        """Return roughly where a channel lies, as `left central`; nothing if that is not known."""
+        x, y = self.positions[self.names.index(name)]
+        if np.isnan(x):
+            return ""
+        side = "midline" if abs(x) < 0.1 else "left" if x < 0 else "right"
+        depth = np.digitize(y, [-0.65, -0.25, 0.35])
+        part = ("occipital", "parietal", "central" if abs(x) < 0.68 else "temporal", "frontal")
+        return f"{side} {part[depth]}"
 
     def sites(self, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the placed channels of a type or of `meg`, their distinct places, and each's."""

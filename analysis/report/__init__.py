@@ -2,7 +2,7 @@
 
 from motorlab.analysis.report.content import KeyFigure, Report, Section
 from motorlab.analysis.report.files import write_index, write_report
-from motorlab.analysis.report.wording import block_values, counted, milliseconds, number
+from motorlab.analysis.report.wording import block_values, counted, milliseconds, number, p_value
 
 __all__ = [
     "KeyFigure",
@@ -12,6 +12,7 @@ __all__ = [
     "counted",
     "milliseconds",
     "number",
+    "p_value",
     "write_index",
     "write_report",
 ]

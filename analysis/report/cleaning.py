@@ -1,7 +1,73 @@
 """What a report says of the cleaning of its recording."""
 
+import numpy as np
+
 from motorlab.analysis.cleaning.cardiac import Heartbeat
-from motorlab.analysis.report import Report
+from motorlab.analysis.cleaning.eyes import AROUND, FEWEST_CHANNELS, BlinkFit
+from motorlab.analysis.cleaning.stage import Cleaned
+from motorlab.analysis.report import Report, counted
+from motorlab.analysis.report.style import MUTED, OURS, UNITS
+from motorlab.protocols.options.general import CleaningOptions
+
+REFERENCES = {
+    "as-recorded": "kept the reference that it was recorded with",
+    "average": "was referenced to the average of its good channels",
+    "bipolar": "was taken between neighbouring electrodes (bipolar)",
+    "laplacian": "was referenced by a Laplacian",
+}
+LEFT_IN = {
+    "asked": "as cleaning.blinks asks",
+    "few": f"correcting them takes {FEWEST_CHANNELS} channels or more",
+    "unplaced": "with no positions of the channels, they cannot be told from the brain's responses",
+    "none": "too few were found to fit a correction to",
+}
+
+
+def add_cleaning(
+    report: Report, cleaned: Cleaned, options: CleaningOptions, scope: str = ""
+) -> None:
+    """Say what the reference is and what became of the blinks. `scope` says where that holds."""
+    section = report.section("Cleaning")
+    sentences = [scope] * bool(scope)
+    for kind, choice in cleaned.references.items():
+        how = REFERENCES.get(choice[0]) or f"was referenced to {' and '.join(choice)}"
+        sentences.append(f"The {kind.upper()} {how}.")
+    sentences += [_blink_sentence(group, fit) for group, fit in cleaned.blinks.items()]
+    section.text(" ".join(sentences) or "Nothing was changed.")
+    report.methods += sentences
+    if not cleaned.references and options.reference != ("auto",):
+        section.warn("cleaning.reference changed nothing: the recording has no electrodes.")
+    references = {kind: ", ".join(choice) for kind, choice in cleaned.references.items()}
+    blinks = {group: fit.outcome == "corrected" for group, fit in cleaned.blinks.items()}
+    if references:
+        report.facts["Reference"] = " and ".join(dict.fromkeys(references.values()))
+    if blinks:
+        states = ("corrected" if done else "left in" for done in blinks.values())
+        report.facts["Blinks"] = " and ".join(dict.fromkeys(states))
+    report.results["cleaning"] = {"reference": references, "blinks_corrected": blinks}
+    reason = f"Nothing is left of them under this reference: {', '.join(cleaned.dropped)}."
+    report.leave_out("Channels", len(cleaned.dropped), reason)
+    if not (fits := [fit for fit in cleaned.blinks.values() if fit.traces is not None]):
+        return
+    with section.figure("The mean blink where it is greatest.", 1.7) as figure:
+        for axes, fit in zip(figure.subplots(1, 2), fits, strict=False):
+            assert fit.traces is not None
+            unit, scale = UNITS[fit.kind]
+            times = np.linspace(-AROUND, AROUND, fit.traces.shape[1])
+            axes.plot(times, scale * fit.traces[0], color=MUTED, label="before")
+            axes.plot(times, scale * fit.traces[1], color=OURS, label="after")
+            axes.set(title=fit.channel, xlabel="From the peak (s)", ylabel=unit)
+            axes.legend()
+        figure.axes[-1].set_visible(len(fits) > 1)
+
+
+def _blink_sentence(group: str, fit: BlinkFit) -> str:
+    if fit.outcome != "corrected":
+        return f"Blinks were left in the {group}: {LEFT_IN[fit.outcome]}."
+    return (
+        f"Blinks were corrected in the {group}: the field of {counted(fit.count, 'blink')} in "
+        f"{fit.seconds:.0f} s was taken out by a spatial filter."
+    )
 
 
 def describe_heartbeat(report: Report, heart: Heartbeat) -> str:

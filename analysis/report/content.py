@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 from matplotlib import style
@@ -49,7 +49,7 @@ class Table:
     data: pd.DataFrame
     labels: Mapping[str, str]
     digits: Mapping[str, int]
-    open_rows: ClassVar[int] = OPEN_ROWS
+    open_rows: int = OPEN_ROWS
 
     def columns(self) -> list[tuple[str, bool]]:
         """Return each shown column's heading, and whether it holds numbers."""
@@ -96,10 +96,12 @@ class Section:
         caption: str,
         labels: Mapping[str, str] | None = None,
         digits: Mapping[str, int] | None = None,
+        folded: bool = False,
     ) -> None:
         """Add a table. `labels` picks the page's columns and heads them; the file has them all."""
         labels = labels or {column: str(column).replace("_", " ") for column in data}
-        self.blocks.append(Block("table", caption, Table(name, data, labels, digits or {})))
+        table = Table(name, data, labels, digits or {}, 0 if folded else OPEN_ROWS)
+        self.blocks.append(Block("table", caption, table))
 
 
 @dataclass
@@ -116,6 +118,7 @@ class Report:
     paper : the citation behind every figure that is labelled as the paper's
     results : what `results.json` holds
     arrays : what a group report will need, saved as `arrays.npz`
+    tables : further tables, which are saved and not shown
     files : further files, each a name and a function that writes it to a given path
     """
 
@@ -131,11 +134,24 @@ class Report:
     paper: str = ""
     results: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
 
     def section(self, title: str) -> Section:
         self.sections.append(Section(title))
         return self.sections[-1]
+
+    @contextmanager
+    def leading(self) -> Iterator[None]:
+        """Put the sections that are added inside before those that were there."""
+        others, self.sections = self.sections, []
+        yield
+        self.sections += others
+
+    def add_finding(self, *sentences: str, first: bool = False) -> None:
+        """Add sentences after the finding so far, or before it."""
+        parts = [*sentences, self.finding] if first else [self.finding, *sentences]
+        self.finding = " ".join(filter(None, parts))
 
     def leave_out(self, what: str, count: int, reason: str) -> None:
         """Note that `count` of `what` (trials, channels) were not analysed. None needs no note."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
@@ -27,7 +28,10 @@ def write_report(report: Report, folder: Path) -> Path:
     """Write `report.html`, `results.json` and a TSV for each table; return the page's path."""
     tables = [b.content for s in report.sections for b in s.blocks if b.kind == "table"]
     if len({table.name for table in tables}) < len(tables):
-        raise ValueError(f"two tables share a name: {[table.name for table in tables]}")
+        raise UserError(f"Two tables share a name: {', '.join(table.name for table in tables)}.")
+    for name in (*(table.name for table in tables), *report.tables, *report.files):
+        if not re.fullmatch(r"\w[\w .+-]*", name):
+            raise UserError(f"'{name}' cannot name a file of the report. Use letters and digits.")
     results = {
         "title": report.title,
         "finding": report.finding,
@@ -41,11 +45,11 @@ def write_report(report: Report, folder: Path) -> Path:
         "methods": " ".join(report.methods),
         "motorlab": __version__,
     }
-    text = json.dumps(_plain(results), indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(_plain(results), indent=2, ensure_ascii=False, allow_nan=False, default=str)
     page = _render("report.html", title=report.title, report=report)
     check_writable(folder)
-    for table in tables:
-        _write(folder / f"{table.name}.tsv", table.data)
+    for name, data in (report.tables | {table.name: table.data for table in tables}).items():
+        _write(folder / f"{name}.tsv", data)
     if report.arrays:
         np.savez(folder / ARRAYS, allow_pickle=False, **report.arrays)
     for name, save in report.files.items():

@@ -34,7 +34,8 @@ class Member:
     @property
     def merit(self) -> tuple[bool, int, str]:
         """Of one participant's sessions, a group takes that for which this is greatest."""
-        return self.has_neural, self.results["trials"]["finished"], self.results["started"]
+        recorded = self.has_neural or "epochs" in self.results
+        return recorded, self.results["trials"]["finished"], self.results["started"]
 
     def table(self, name: str) -> pd.DataFrame:
         path = self.folder / f"{name}.tsv"
@@ -46,6 +47,12 @@ class Member:
         """Return one of the `arrays` of its report."""
         with np.load(self.folder / ARRAYS) as arrays:
             return np.asarray(arrays[name])
+
+    def has_array(self, name: str) -> bool:
+        if not (self.folder / ARRAYS).is_file():
+            return False
+        with np.load(self.folder / ARRAYS) as arrays:
+            return name in arrays
 
     def sensors(self) -> SensorLayout:
         """Return where the sensors of its neural analysis lie."""

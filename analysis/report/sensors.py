@@ -77,6 +77,14 @@ class SensorMap(SensorLayout):
             axes.plot(*ringed.T, "o", markersize=3, mfc="white", mec=INK, markeredgewidth=0.6)
         return image
 
+    def at_sites(self, kind: str, values: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return a type's distinct places that have a value, that value, and its mark."""
+        sites = self._sites(kind)
+        shown = sites.combine(values, signed=True)
+        ringed = np.bincount(sites.site, marked[sites.channels]) > 0
+        known = np.isfinite(shown)
+        return sites.places[known], shown[known], ringed[known]
+
     def draw_head(self, axes: Axes, dots: bool = True) -> None:
         """Draw the outline, and a dot at each of `positions`: the ground for a network."""
         turn = np.linspace(0, 2 * np.pi, 73)

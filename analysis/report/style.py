@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatterMathtext, NullFormatter
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ OURS = "#1f6fb2"
 PAPER = "#b4530a"
 """Kept for what a paper reported, in figures and on the page."""
 COLOURS = (OURS, "#009e73", "#b5508f", "#e0a100", "#56b4e9", "#4d4d4d")
+UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
+UNITS |= dict.fromkeys(["eeg", "seeg", "ecog", "dbs"], ("µV", 1e6))
+"""What each type of channel is shown in, and how many of that make one SI unit."""
 WIDTH = 9.0
 """Inches, which the page shows at about 100 pixels each."""
 
@@ -53,7 +56,13 @@ def label_log_axes(figure: Figure) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
-def panel_grid(figure: Figure, count: int, columns: int, **shared: Any) -> list[Axes]:
+def colour_limit(values: np.ndarray, least: float = 1e-30) -> float:
+    """Return the end of a colour scale about zero, which a few wild values do not stretch."""
+    sizes = np.abs(values[np.isfinite(values)])
+    return max(float(np.percentile(sizes, 99.5)) if sizes.size else 0.0, least)
+
+
+def panel_grid(figure: Figure | SubFigure, count: int, columns: int, **shared: Any) -> list[Axes]:
     """Return `count` panels in rows of at most `columns`. `shared` is as for `subplots`."""
     columns = min(count, columns)
     panels = list(figure.subplots(-(-count // columns), columns, squeeze=False, **shared).flat)

@@ -22,6 +22,11 @@ def number(value: Any, digits: int | None = None) -> str:
     return f"{value:z.{digits or 0}f}".replace("-", "−")
 
 
+def p_value(p: float) -> str:
+    """Return `P = 0.03`, or `P < 0.001`."""
+    return "P < 0.001" if p < 0.001 else f"P = {p:.{3 if p < 0.1 else 2}f}"
+
+
 def counted(count: int, noun: str) -> str:
     """Return `1 trial` or `2 trials`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

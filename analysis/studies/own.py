@@ -26,6 +26,7 @@ class Analysis:
     """
 
     study: Study | None
+    built_in: bool
     file: str | None = None
     source: str = ""
     analyze: Callable[..., object] | None = None
@@ -39,7 +40,7 @@ def find_analysis(session: Session, file: Path | None = None) -> Analysis:
     """Return a session's analysis. The only code of a lab's that is ever run is that of `file`."""
     built_in = study_of(session.meta)
     if file is None:
-        return Analysis(built_in)
+        return Analysis(built_in, bool(built_in))
     source, names = read_analysis(file)
     analyze, group = names.get("analyze"), names.get("analyze_group")
     study = names.get("STUDY") if file.stem == session.task and not built_in else None
@@ -48,7 +49,7 @@ def find_analysis(session: Session, file: Path | None = None) -> Analysis:
             f"'{file.name}' describes the task '{file.stem}', and this is a session of "
             f"{'the built-in ' * bool(built_in)}'{session.task}'. A task's file bears its name."
         )
-    return Analysis(built_in or study, str(file), source, analyze, group)
+    return Analysis(built_in or study, bool(built_in), str(file), source, analyze, group)
 
 
 def read_analysis(file: Path) -> tuple[str, dict[str, Any]]:

@@ -1,10 +1,130 @@
 """The analysis settings of every task."""
 
-from motorlab.protocols.options.recording import RecordingOptions
-from motorlab.tasks.units import Model, setting
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from motorlab.protocols.options.recording import Names, RecordingOptions
+from motorlab.tasks.units import (
+    Band,
+    Frequency,
+    Lag,
+    Length,
+    Model,
+    Ordered,
+    Time,
+    refuse,
+    setting,
+    suggest,
+)
+
+BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "mu": (8, 13), "beta": (14, 30)}
+BANDS |= {"gamma": (30, 45), "high_gamma": (70, 150)}
+"""Hz, of the bands that can be asked for by name alone."""
+REFERENCES = ("auto", "as-recorded", "average", "bipolar", "laplacian")
+SHORTEST = 0.05
+"""Seconds that a baseline or an active window must last."""
+Span = Annotated[tuple[Lag, Lag], Ordered]
+
+
+def _named_bands(value: Any) -> Any:
+    """Take a list of names, or a name with no edges, for the usual bands of those names."""
+    if not isinstance(value, dict):
+        value = dict.fromkeys(map(str, value if isinstance(value, list | tuple) else [value]))
+    for name in (name for name, edges in value.items() if edges is None and name not in BANDS):
+        raise ValueError(f"'{name}' is no band that is known by name; {suggest(name, BANDS)}")
+    return {name: edges or [f"{hz} Hz" for hz in BANDS[name]] for name, edges in value.items()}
+
+
+def _no_slip(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not names:
+        raise ValueError(f"is empty; give channels, or one of {', '.join(REFERENCES)}")
+    slip = len(names) == 1 and names[0] not in REFERENCES
+    if slip and (near := get_close_matches(names[0].lower(), REFERENCES, 1, 0.75)):
+        raise ValueError(f"'{names[0]}' is no reference; did you mean '{near[0]}'?")
+    return names
+
+
+class EpochOptions(Model):
+    events: Names = setting([], "The events to cut epochs round. By default, the first four.")
+    window: Span | None = setting(
+        None, "An epoch's start and end. By default, up to [-2 s, 4 s], as the events' pace allows."
+    )
+    baseline: Span | None = setting(
+        None, "What a change is measured from. By default, the last 3/4 of the time before."
+    )
+    active: Span | None = setting(
+        None, "Where band power is measured. By default, the middle 3/4 of the time after."
+    )
+    bands: Annotated[dict[str, Band], BeforeValidator(lambda v: _named_bands(v or {}))] = setting(
+        {}, f"Each band's edges, or names among {', '.join(BANDS)}. By default, mu and beta."
+    )
+    by: str | None = setting(
+        None, "A column of the trials whose values are contrasted, in place of the events."
+    )
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        for key in ("window", "baseline", "active"):
+            span, window = getattr(self, key), self.window
+            if span and span[1] - span[0] < SHORTEST:
+                raise refuse(key, f"must last {1000 * SHORTEST:g} ms or more")
+            if span and max(map(abs, span)) > 120:
+                raise refuse(key, "must lie within 2 min of the event")
+            if span and window and not window[0] <= span[0] < span[1] <= window[1]:
+                raise refuse(key, "must lie inside `window`")
+        if self.window and not self.baseline and self.window[0] > -2 * SHORTEST:
+            raise refuse("window", "leaves no time before the event, so give `baseline` too")
+        if self.window and not self.active and self.window[1] < 2 * SHORTEST:
+            raise refuse("window", "leaves no time after the event, so give `active` too")
+        for name, (low, high) in self.bands.items():
+            if high - low < 1:
+                raise refuse("bands", f"'{name}' must be 1 Hz wide or more")
+        return self
+
+
+class KinematicsOptions(Model):
+    start: str | None = setting(
+        None, "The event that asks for the movement. By default a go cue or target, by its name."
+    )
+    end: str | None = setting(None, "The event after which no movement counts. By default, none.")
+    trim: tuple[Time, Time] = setting(
+        ["0 s", "0 s"], "Left out after the start and before the end."
+    )
+    cutoff: Frequency = setting("10 Hz", "Where the hand's low-pass filter is 3 dB down.")
+    min_amplitude: Length = setting("2 mm", "A shorter displacement of the hand is no movement.")
+
+    @model_validator(mode="after")
+    def _filter_can_be_made(self) -> Self:
+        if not 1 <= self.cutoff <= 50:
+            raise refuse("cutoff", "must lie between 1 and 50 Hz")
+        return self
+
+
+class CleaningOptions(Model):
+    reference: Annotated[Names, AfterValidator(_no_slip)] = setting(
+        "auto", f"Of the electrodes: {', '.join(REFERENCES)}, or a list of channels."
+    )
+    blinks: Literal["auto", "correct", "keep"] = setting(
+        "auto", "Whether blinks are corrected, or left in. No epoch is dropped for one."
+    )
 
 
 class BaseOptions(Model):
     """What the analysis of every task can set."""
 
     recording: RecordingOptions = setting({}, "How a neural recording is read and aligned.")
+    cleaning: CleaningOptions = setting({}, "What is taken out of the recording.")
+    measures: Names = setting(
+        [], "Columns of the trials. By default, every number that one returns."
+    )
+    by: Names = setting([], "The columns that the measures are shown by. By default, the block.")
+    angles: Names = setting([], "Measures that are angles in degrees, though their names hide it.")
+    kinematics: KinematicsOptions = setting({}, "How the general report measures movements.")
+    epochs: EpochOptions = setting({}, "The general report's neural analysis.")
+
+    def asks_for(self, *keys: str) -> bool:
+        """Return whether any of these settings differs from its default."""
+        usual = BaseOptions()
+        return any(getattr(self, key) != getattr(usual, key) for key in keys)

@@ -1,40 +1,212 @@
-"""The report of a task that has no analysis of its own: its trials and the hand's paths."""
+"""What any task's report says of behaviour: each measure by each condition, and the movements."""
 
 import numpy as np
-from matplotlib.collections import LineCollection
 
-from motorlab.analysis.report import Report, counted
-from motorlab.analysis.report.style import histogram
-from motorlab.analysis.studies.general.measures import durations
-from motorlab.session.storage.stored import Session, analysed_trials
-from motorlab.tasks.units import Model
+from motorlab.analysis.methods.intervals import Estimate
+from motorlab.analysis.report import KeyFigure, Report, counted, number, p_value
+from motorlab.analysis.studies.general import figures
+from motorlab.analysis.studies.general.measures import (
+    ALPHA,
+    PERSON,
+    TRIALS,
+    Behaviour,
+    Series,
+    in_one_order,
+    measure_session,
+)
+from motorlab.protocols.options.general import BaseOptions
+from motorlab.session.storage.stored import Session
 
-PATH_POINTS = 500
+MOST_SHOWN = 6
+"""Measures that are drawn. The table has them all."""
+LABELS = {"measure": "Measure", "unit": "Unit", "by": "By", "level": "Level", "n": "n"}
+LABELS |= {"mean": "Mean", "low": "95% from", "high": "to", "sd": "SD"}
 
 
-def add_behaviour(report: Report, session: Session, options: Model) -> None:
-    trials = analysed_trials(session)
-    report.methods.append(
-        f"The task '{session.task}' has no analysis of its own. Trials and hand positions are "
-        "shown as they were recorded, without filtering."
-    )
-    if trials.empty:
-        report.finding = "No trial was finished outside practice, so there is nothing to show."
+def add_behaviour(report: Report, session: Session, options: BaseOptions) -> None:
+    found = measure_session(session, options)
+    if not found:
+        report.finding = report.finding or (
+            "No trial was finished outside practice, so there is nothing to show."
+        )
         return
-    seconds, median = durations(trials)
-    report.finding = (
-        f"The participant finished {counted(len(trials), 'trial')}, "
-        f"in a median of {median:.2f} s each."
+    for row in found.left_out:
+        report.leave_out(*row)
+    report.arrays |= found.arrays or {}
+    done = f"The participant finished {counted(len(found.trials), 'trial')}"
+    done += f", in a median of {found.duration:.2f} s each." if found.duration else "."
+    if len(found.trials) == 1 and session.meta.get("imported"):
+        done = ""  # nothing marked trials, and all of the data stand in for one
+        del report.facts["Trials"]
+    describe_behaviour(report, found, options, done)
+    # It is for the file, and for a group. On the page it is worth a look only if it says something.
+    if found.series or done:
+        section = report.sections[-1] if found.series else report.section("Trials")
+        section.table(TRIALS, found.trials, "Every finished trial.", folded=True)
+    else:
+        report.tables[TRIALS] = found.trials
+
+
+def describe_behaviour(report: Report, found: Behaviour, options: BaseOptions, scope: str) -> None:
+    """Add the sections and the finding, which ends on `scope`."""
+    group, by = PERSON in found.trials, list(found.levels)
+    point = "a participant's mean" if group else "a trial"
+    report.results["general"] = found.results()
+    report.add_finding(*_findings(found, group), scope)
+    own = [one for one in found.series if not one.measure.kinematic]
+    if own:
+        section = report.section("Behaviour")
+        section.key_figures(*(_key_figure(one) for one in own[:4]))
+        shown = own[:MOST_SHOWN]
+        caption = (
+            f"Each measure by {' and by '.join(by)}: a dot is {point}, and a ring the mean with "
+            "its 95% interval. Right: the course over trials, with a moving mean."
+        )
+        with section.figure(caption, 0.3 + 2.1 * len(shown)) as figure:
+            figures.draw_measures(figure, shown, by, group)
+        if len(own) > len(shown):
+            section.text(f"The table has all {len(own)} measures. Choose others with `measures`.")
+    if found.traces:
+        _add_movements(report, found, options, point)
+    if not found.series:
+        return
+    section = report.sections[-1]
+    caption = f"Every measure, over {'participants' if group else 'trials'}."
+    section.table("measures", found.summary, caption, LABELS, folded=True)
+    if len(found.tests):
+        labels = {"measure": "Measure", "by": "By", "p": "P"}
+        labels |= {} if group else {"p_plain": "P, taking trials to be independent"}
+        caption = "Whether each measure differs between levels, corrected for all of these tests."
+        section.table("differences", found.tests, caption, labels, folded=True)
+    if len(found.trends):
+        caption = "Each measure in the first and the last fifth of each block, and its trend's P."
+        section.table("trends", found.trends, caption, folded=True)
+    report.methods += _methods(found, group)
+
+
+def _shown(series: Series, value: float) -> str:
+    """Return a mean to the precision that its interval gives meaning to."""
+    size = (
+        np.nan_to_num(series.overall.high - series.overall.low)
+        or abs(np.nan_to_num(value)) / 10
+        or 1
     )
-    times, hand = session.samples["time"].to_numpy(), session.samples[["x", "y"]].to_numpy()
-    spans = np.searchsorted(times, trials[["start", "end"]].to_numpy(float))
-    paths = [hand[first : last : (last - first) // PATH_POINTS + 1] for first, last in spans]
-    section = report.section("Trials")
-    with section.figure("The hand's path in each trial, and how long each took.", 4) as figure:
-        left, right = figure.subplots(1, 2)
-        left.add_collection(LineCollection(paths, linewidths=0.7, alpha=0.5))
-        left.set(xlabel="Hand x (cm)", ylabel="Hand y (cm)")
-        left.axis("equal")
-        histogram(right, seconds, "Trial duration (s)", "Trials")
-    # Not `trials`: with --out the session's folder, that would replace the session's own table.
-    section.table("analysed_trials", trials.drop(columns="practice"), "Every finished trial.")
+    digits = int(np.clip(1 - np.floor(np.log10(size)), 0, 6))
+    return number(float(value), 0 if series.measure.kind == "proportion" else digits)
+
+
+def _with_unit(series: Series, value: float) -> str:
+    unit = series.measure.unit
+    return _shown(series, value) + {"%": "%", "deg": "°", "": ""}.get(unit, f" {unit}")
+
+
+def _interval(series: Series, estimate: Estimate) -> str:
+    if np.isnan(estimate.low):
+        return "no one direction" if np.isnan(estimate.mean) else "no interval"
+    return f"95% interval {_shown(series, estimate.low)} to {_shown(series, estimate.high)}"
+
+
+def _key_figure(series: Series) -> KeyFigure:
+    mean, note = _shown(series, series.overall.mean), _interval(series, series.overall)
+    return KeyFigure(series.measure.label, mean, series.measure.unit, note)
+
+
+def _name(series: Series) -> str:
+    label = series.measure.label
+    return label if series.measure.label != series.measure.name else f"‘{label}’"
+
+
+def _findings(found: Behaviour, group: bool) -> list[str]:
+    """Return the two differences that matter most: the task's own measures come first."""
+    series = {one.measure.name: one for one in found.series}
+    extra = [name for name, one in series.items() if one.measure.kinematic]
+    tests = found.tests.assign(extra=found.tests["measure"].isin(extra))
+    sentences = []
+    held = tests[tests["p"] < ALPHA].sort_values(["extra", "p"])
+    for test in held.head(2).to_dict("records"):
+        one, by = series[test["measure"]], test["by"]
+        means = {key: e.mean for key, e in one.means[by].items() if np.isfinite(e.mean)}
+        if len(means) > 3:
+            means = {
+                key: means[key]
+                for key in (min(means, key=means.__getitem__), max(means, key=means.__getitem__))
+            }
+        listed = ", ".join(f"{_with_unit(one, mean)} for {key}" for key, mean in means.items())
+        text = f"{_name(one)} differed by {by}{': ' * bool(listed)}{listed} ({p_value(test['p'])})"
+        if group and in_one_order(found, by):
+            text += ", though all met these in one order, so practice or tiredness may be the cause"
+        sentences.append(text + ".")
+    if len(held) > 2:
+        sentences.append(f"The table has {counted(len(held) - 2, 'further difference')}.")
+    for trend in found.trends[found.trends["p"] < ALPHA].nsmallest(2, "p").to_dict("records"):
+        one, alone = series[trend["measure"]], found.trials["block"].nunique() == 1
+        where = "the session" if alone else f"block {trend['block']}"
+        first, last = (_with_unit(one, trend[end]) for end in ("first", "last"))
+        sentences.append(
+            f"Over {where}, {_name(one)} went from "
+            f"{first} in the first fifth of the trials to {last} in the last "
+            f"({p_value(trend['p'])})."
+        )
+    doubtful = tests[(tests["p_plain"] < ALPHA) & ~(tests["p"] < ALPHA)].sort_values("extra")
+    for test in doubtful[~doubtful["extra"] | held.empty].head(1).to_dict("records"):
+        sentences.append(
+            f"{_name(series[test['measure']])} varied with {test['by']}, but no more than drift "
+            "over the session can explain."
+        )
+    if law := series.get("power_law_slope"):
+        noise = ", which noise may explain: it changes with the filter" * found.noisy_law
+        slope = number(law.overall.mean, 3)
+        sentences.insert(0, f"Log speed on log curvature had a slope of {slope}{noise}.")
+    known = [one for one in found.series if np.isfinite(one.overall.mean)]
+    if not sentences and known:
+        means_of = [f"{_name(one)} averaged {_with_unit(one, one.overall.mean)}." for one in known]
+        sentences += means_of[:2]
+        if tests["p"].notna().any():
+            sentences.append(f"No measure differed reliably by {' or by '.join(found.levels)}.")
+    return sentences
+
+
+def _add_movements(report: Report, found: Behaviour, options: BaseOptions, point: str) -> None:
+    section, by, group = (
+        report.section("Movements"),
+        next(iter(found.levels)),
+        PERSON in found.trials,
+    )
+    series = [one for one in found.series if one.measure.kinematic]
+    leading = ("Power-law slope", "Reaction time", "Movement time", "Peak speed", "SPARC")
+    keys = [_key_figure(one) for label in leading for one in series if one.measure.label == label]
+    section.key_figures(*keys[:4])
+    count = len(found.traces)
+    caption = f"The hand's paths{f' by {by}' * (count > 1)}, each from its onset to its end."
+    with section.figure(caption, 3.0 + 1.1 * ((count - 1) // 4 + (3 < count < 5))) as figure:
+        figures.draw_traces(figure, found)
+    if series and len(found.trials) > 1:
+        caption = f"Kinematics by {by}: a dot is {point}, a ring the mean with its 95% interval."
+        with section.figure(
+            caption if count > 1 else "Kinematics.", 1.9 * -(-len(series) // 4)
+        ) as figure:
+            figures.draw_kinematics(figure, series, by, group)
+    if not group:
+        cue = f"the event {found.cue}" if found.cue else "the trial's start"
+        section.text(f"Each movement is the first after {cue}. Change that with kinematics.start.")
+    report.methods.append(
+        f"The hand was low-passed at {options.kinematics.cutoff:g} Hz with no delay. A movement "
+        "ran from where speed rose above 10% of its peak to where it fell below, with any "
+        "corrections that followed within 300 ms."
+    )
+
+
+def _methods(found: Behaviour, group: bool) -> list[str]:
+    sentences = []
+    if angles := [one.measure.label for one in found.series if one.measure.kind == "angle"]:
+        sentences.append(f"Circular statistics were used for: {', '.join(angles)}.")
+    if len(found.tests):
+        sentences.append(
+            "Participants' means were compared by a paired t test, Friedman's test or, where each "
+            "had one level, the Kruskal-Wallis test, with Holm's correction."
+            if group
+            else "Levels were compared by an F test of the trials' ranks that allowed for a trend "
+            "over trials and for slow noise, with Holm's correction. Intervals take trials to be "
+            "independent."
+        )
+    return sentences
