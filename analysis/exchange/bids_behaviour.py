@@ -84,17 +84,22 @@ def write_events(visit: Visit, events: pd.DataFrame, path: Path, clock: str) -> 
 def write_behaviour(visit: Visit) -> None:
     # In BIDS, a table with these two columns would be one of events.
     trials = visit.session.trials.rename(columns={n: f"trial_{n}" for n in ("onset", "duration")})
+    timed = (visit.session.meta.get("imported") or {}).get("timed", True)
+    trials = trials if timed else trials.drop(columns=["start", "end"])
     write_table(trials, visit.path("beh", "beh.tsv"))
     study = study_of(visit.session.meta)
     known = COLUMNS | (study.columns if study else {})
     write_json(visit.path("beh", "beh.json"), _columns(trials, known) | visit.about())
-    events = visit.session.events.drop(columns=["visual", "event"])
-    write_events(visit, events, visit.path("beh", "events.tsv"), "the session's start")
+    if timed:
+        events = visit.session.events.drop(columns=["visual", "event"])
+        write_events(visit, events, visit.path("beh", "events.tsv"), "the session's start")
 
 
 def write_motion(visit: Visit) -> dict[Path, float]:
     """Write the hand, one run for each sitting. Return each file's first session time."""
     session, starts = visit.session, {}
+    mapped = (session.meta.get("imported") or {}).get("mapping", {}).get("samples", {})
+    third = "z" if "z" in mapped else None  # any other channel of that name has no known unit
     later = session.parts["start"].to_numpy(float)[1:]
     sitting_of_event = np.searchsorted(later, session.events["onset"], side="right")
     sittings = np.searchsorted(later, session.samples["time"], side="right")
@@ -105,7 +110,8 @@ def write_motion(visit: Visit) -> dict[Path, float]:
         path = visit.path("motion", f"{name}_motion.tsv")
         _write_numbers(samples.assign(time=times - times[0]), path)
         channels = pd.DataFrame(
-            map(_channel, samples), columns=["name", "component", "type", "tracked_point", "units"]
+            (_channel(name, third) for name in samples),
+            columns=["name", "component", "type", "tracked_point", "units"],
         )
         write_table(channels, visit.path("motion", f"{name}_channels.tsv"))
         setup = session.parts["setup"].iloc[sitting]
@@ -115,9 +121,9 @@ def write_motion(visit: Visit) -> dict[Path, float]:
             "SamplingFrequencyEffective": (len(times) - 1) / (times[-1] - times[0]),
             "RecordingDuration": times[-1] - times[0],
             "MotionChannelCount": len(channels),
-            "POSChannelCount": 2,
+            "POSChannelCount": int((channels["type"] == "POS").sum()),
             "LATENCYChannelCount": 1,
-            "MISCChannelCount": len(channels) - 3,
+            "MISCChannelCount": int((channels["type"] == "MISC").sum()),
             "TrackedPointsCount": 1,
             "MissingValues": "n/a",
             "SessionTimeOfFirstSample": times[0],
@@ -150,10 +156,10 @@ def write_streams(visit: Visit, but: str | None) -> None:
             write_json(visit.path("beh", f"{ending}.json"), sidecar)
 
 
-def _channel(name: str) -> tuple[str, str | None, str, str | None, str | None]:
+def _channel(name: str, third: str | None) -> tuple[str, str | None, str, str | None, str | None]:
     if name == "time":
         return "latency", None, "LATENCY", None, "s"
-    if name in ("x", "y"):
+    if name in ("x", "y", third):
         return f"hand_{name}", name, "POS", "hand", "cm"
     return name, None, "MISC", "hand", "N" if name.startswith("force_") else None
 

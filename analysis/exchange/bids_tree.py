@@ -64,7 +64,14 @@ def read_tsv(path: Path, key: str) -> pd.DataFrame:
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
-    _write(path, table.sort_index().to_csv(sep="\t", na_rep="n/a", lineterminator="\n"))
+    """Write a table of text. No cell is a formula, and others' negative numbers stay numbers."""
+
+    def safe(cell: Any) -> Any:
+        formula = isinstance(cell, str) and re.match(r"\s*(?![-+][\d.]+$|-$)[-+=@]", cell)
+        return f"'{cell}" if formula else cell
+
+    table = table.sort_index().map(safe).rename(index=safe, columns=safe)
+    _write(path, table.to_csv(sep="\t", na_rep="n/a", lineterminator="\n"))
 
 
 def identity(session: Session) -> dict[str, Any]:

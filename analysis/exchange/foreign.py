@@ -1,7 +1,6 @@
 """Other software's samples and events, in seconds and centimetres on one clock."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
@@ -9,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from motorlab import UserError
-from motorlab.analysis.exchange.table import MISSING, Table, plain, read_table
+from motorlab.analysis.exchange.table import Table, plain
 from motorlab.analysis.recording.channels import one_channel
 from motorlab.analysis.recording.marks import list_marks
 from motorlab.protocols.mapping import Mapping
 from motorlab.protocols.options.recording import RecordingOptions
+from motorlab.tasks.units import suggest
 
 BETWEEN = 3.0
 """Seconds put between trials that were recorded apart, so that no filter reaches across."""
@@ -28,6 +28,15 @@ def _empty(*columns: str) -> pd.DataFrame:
 
 
 @dataclass
+class Rows:
+    """A table that may describe trials, the time of each row, and the columns already `used`."""
+
+    table: Table
+    times: pd.Series
+    used: set[str]
+
+
+@dataclass
 class Foreign:
     """What was read.
 
@@ -35,14 +44,20 @@ class Foreign:
     ----------
     samples : `time`, `x`, `y` and further channels
     events : `time`, `name` (empty for a row that only begins a trial) and `code`
-    rows : each table that may describe trials, with the time of each of its rows
+    rows : each table that may describe trials
+    untimed : a table of trials with no times, until its rows are given some
+    begins : the times at which the tables' own layout begins a trial
+    restarts : whether the events' clock restarted, so that it is no longer anyone else's
     ends : the last time of each stretch of data
     notes : what was assumed or changed, in sentences for the report
     """
 
     samples: pd.DataFrame = field(default_factory=lambda: _empty("time", "x", "y"))
     events: pd.DataFrame = field(default_factory=lambda: _empty("time", "name", "code"))
-    rows: list[tuple[Table, pd.Series]] = field(default_factory=list)
+    rows: list[Rows] = field(default_factory=list)
+    untimed: Rows | None = None
+    begins: np.ndarray = field(default_factory=lambda: np.empty(0))
+    restarts: bool = False
     ends: list[float] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -51,12 +66,27 @@ class Foreign:
         joined = pd.concat([self.events, new]) if len(self.events) else new
         self.events = joined.sort_values("time", kind="stable", ignore_index=True)
 
+    def holding(self, columns: list[str], key: str) -> Rows:
+        """Return the first table that has the columns which `trials.<key>` names."""
+        for rows in self.rows:
+            if all(map(rows.table.find, columns)):
+                return rows
+        names = " with ".join(map(repr, columns))
+        known = [name for rows in self.rows for name in rows.table.cells][:40]
+        raise UserError(
+            f"trials.{key}: no table has the column {names}; {suggest(columns[0], known)}"
+        )
+
 
 def changes(cells: pd.DataFrame) -> np.ndarray:
     """Return which rows differ from the last filled one. An empty cell repeats the one above."""
-    keys = cells.apply(lambda column: column.str.normalize("NFKC").str.casefold())
-    keys = keys.replace("", None).ffill().fillna("")
-    return np.asarray((keys != keys.shift()).any(axis=1))
+    changed = np.arange(len(cells)) == 0
+    for name in cells:
+        codes, kinds = pd.factorize(cells[name])
+        same = pd.factorize(kinds.str.normalize("NFKC").str.casefold())[0][codes]
+        filled = np.flatnonzero((kinds != "")[codes])
+        changed[filled[np.diff(same[filled], prepend=-1) != 0]] = True
+    return changed
 
 
 def centimetres(values: Any, axis: str, mapping: Mapping) -> Any:
@@ -66,7 +96,8 @@ def centimetres(values: Any, axis: str, mapping: Mapping) -> Any:
             "`length_unit` in the mapping; for pixels or volts, give the size of one, as '0.03 cm'."
         )
     sign = -1 if axis == "y" and mapping.y_down else 1
-    return sign * (values - mapping.origin[axis == "y"]) * mapping.length_unit
+    origin = dict(zip("xy", mapping.origin, strict=True)).get(axis, 0)
+    return sign * (values - origin) * mapping.length_unit
 
 
 def seconds(table: Table, column: str, unit: float | None) -> pd.Series:
@@ -78,124 +109,29 @@ def seconds(table: Table, column: str, unit: float | None) -> pd.Series:
     return table.numbers(column) * unit
 
 
-def _of_trials(mapping: Mapping) -> list[str]:
-    trials = mapping.trials
-    return [*trials.by, *filter(None, [trials.block]), *trials.conditions.values()]
-
-
-def _named(cells: pd.Series, mapping: Mapping) -> pd.Series:
+def event_names(cells: pd.Series, mapping: Mapping) -> pd.Series:
     names = {plain(theirs): ours for theirs, ours in mapping.names.items()}
     folded = {cell: normalize("NFKC", cell).casefold() for cell in cells.unique()}
     known = {cell: names.get(plain(cell), name) for cell, name in folded.items()}
     return cells.map(known).where(~cells.str.lower().isin(("", "n/a")), "")
 
 
-def read_samples(data: Foreign, path: Path, mapping: Mapping) -> None:
-    """Add a table of samples, and the events that one of its columns holds."""
-    keys = mapping.samples
-    axes = {"x": keys.x or "x", "y": keys.y if keys.x else "y"}
-    wanted = [keys.time, *filter(None, [*axes.values(), keys.event]), *keys.channels.values()]
-    table = read_table(path, wanted, [*_of_trials(mapping), "y"], keys.sheet, mapping.decimal)
-    axes["y"] = axes["y"] or ("y" if "y" in table.cells else None)
-    times = seconds(table, keys.time, mapping.time_unit)
-    samples = pd.DataFrame({"time": times, "x": 0.0, "y": 0.0})
-    for axis, column in axes.items():
-        if column:
-            values = table.numbers(column)
-            samples[axis] = centimetres(values.mask(values.isin(keys.lost)), axis, mapping)
-        else:
-            data.notes.append("The table gave no y, so y is 0.")
-    samples.loc[samples[["x", "y"]].isna().any(axis=1), ["x", "y"]] = np.nan
-    if (untimed := times.isna() & samples["x"].notna()).any():
-        raise table.error(untimed.idxmax(), keys.time, "is not a time")
-    for name, column in keys.channels.items():
-        samples[name] = table.numbers(column)
-    samples = samples[times.notna()]
-    cells, own = table.cells[times.notna()], samples["time"].to_numpy()
-    if samples["x"].count() < 2:
-        raise UserError(f"'{path}' has fewer than two samples with a time and a position.")
-
-    by = [name for name in mapping.trials.by if name in cells]
-    fresh = changes(cells[by]) if by else np.arange(len(own)) == 0
-    back = np.diff(own, prepend=own[0]) < 0
-    if keys.separate:
-        fresh = fresh | back
-        samples["time"], moments = _end_to_end(own, fresh)
-        data.ends += samples["time"][np.roll(fresh, -1)].tolist()
-        data.notes.append(f"Trials were recorded apart, and are laid {BETWEEN:g} s or so apart.")
-    elif back.any():
-        raise table.error(
-            cells.index[back.argmax()],
-            keys.time,
-            "is earlier than the time above it. Sort the rows or, if the clock restarts with each "
-            "trial, set samples.separate to true",
-        )
-    else:
-        moments = own
-        data.ends.append(float(own[-1]))
-    if keys.event:
-        names = _named(cells[keys.event], mapping)
-        new = ((names != names.shift()).to_numpy() | fresh) & (names != "").to_numpy()
-        data.add_events(moments[new], names.to_numpy()[new])
-    if keys.separate and not (mapping.trials.by or keys.event):
-        data.add_events(moments[fresh], "")
-    data.rows.append((table, pd.Series(moments, cells.index)))
-    data.samples = samples.reset_index(drop=True)
-    _check_scale(data.samples)
-
-
-def _end_to_end(times: np.ndarray, fresh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the samples' times on one clock, and the times of what their rows describe."""
-    laid, moments, start = [], [], 0.0
-    for piece in np.split(times, np.flatnonzero(fresh)[1:]):
-        laid.append(piece - piece[0] + start)
-        moments.append(piece.clip(min(0, piece[-1])) - piece[0] + start)
-        start = float(np.ceil(laid[-1][-1] + BETWEEN - 0.5))
-    return np.concatenate(laid), np.concatenate(moments)
-
-
-def _check_scale(samples: pd.DataFrame) -> None:
+def check_scale(samples: pd.DataFrame) -> None:
     steps = np.diff(samples["time"])
-    step = np.median(steps[steps > 0]) if steps.any() else 0.0
+    if not steps.any():
+        raise UserError("All the samples have one time, so that column is no clock. Name another.")
+    step = np.median(steps[steps > 0])
     if not INTERVALS[0] <= step <= INTERVALS[1]:
-        raise UserError(f"The samples would be {step:.3g} s apart. Check the unit of the times.")
+        raise UserError(
+            f"The samples would be {step:.3g} s apart. Check the unit of the times, "
+            "and that their column is the clock."
+        )
     travel = (samples[["x", "y"]].max() - samples[["x", "y"]].min()).max()
     if travel > WIDEST:
         raise UserError(
             f"The hand would travel {travel:,.0f} cm. Check the unit of the positions or, if a "
             "number such as -9999 stands for a lost hand, list it under samples.lost."
         )
-
-
-def read_events(data: Foreign, path: Path, mapping: Mapping) -> None:
-    """Add a table with a row for each event, or for each trial."""
-    keys = mapping.events
-    wanted = [keys.time, *filter(None, [keys.name, keys.code])]
-    table = read_table(path, wanted, _of_trials(mapping), keys.sheet, mapping.decimal)
-    times = seconds(table, keys.time, keys.time_unit or mapping.time_unit)
-    if skipped := int(times.isna().sum()):
-        data.notes.append(f"Rows of the events table with no time were left out: {skipped}.")
-    times = times.dropna().sort_values(kind="stable")
-    if times.empty:
-        raise UserError(f"'{path}' has no time in its column '{keys.time}'.")
-    codes: Any = np.nan
-    if keys.code:
-        codes = table.numbers(keys.code)[times.index]
-        if (odd := (codes % 1 > 0) | (codes < 0) | (codes >= 2**31)).any():
-            raise table.error(odd.idxmax(), keys.code, "is not a trigger code")
-    names = _named(table.cells[keys.name][times.index], mapping) if keys.name else ""
-    if keys.name:
-        names = names.replace("", "unnamed")
-    if len(data.samples):
-        first, last = data.samples["time"].iloc[[0, -1]]
-        if times.between(first - 1, last + 1).mean() < 0.5:
-            raise UserError(
-                f"The events run from {times.min():.6g} to {times.max():.6g} s, and the samples "
-                f"from {first:.6g} to {last:.6g} s. They must share a clock: check their units."
-            )
-    data.add_events(times, names, codes)
-    data.rows.insert(0, (table, times))
-    data.ends = data.ends or [float(times.max())]
 
 
 def read_markers(data: Foreign, raw: Any, mapping: Mapping, options: RecordingOptions) -> None:
@@ -242,8 +178,4 @@ def read_channels(data: Foreign, raw: Any, mapping: Mapping) -> None:
         values[np.isin(values, keys.lost) | np.isinf(values)] = np.nan
         samples[name] = centimetres(values, name, mapping) if name in ("x", "y") else values
     data.samples = samples
-    _check_scale(samples)
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    check_scale(samples)

@@ -4,8 +4,9 @@ import hashlib
 import json
 import shutil
 import sqlite3
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +16,12 @@ import numpy as np
 
 from motorlab import UserError, __version__
 from motorlab.analysis.exchange import foreign
+from motorlab.analysis.exchange.events import add_events, without_summaries
 from motorlab.analysis.exchange.foreign import Foreign
+from motorlab.analysis.exchange.gaps import mend_gaps
+from motorlab.analysis.exchange.participants import split_participants
+from motorlab.analysis.exchange.samples import add_samples, holds_samples
+from motorlab.analysis.exchange.table import Table, open_table
 from motorlab.analysis.exchange.trials import cut_trials
 from motorlab.analysis.recording.aligned import Run
 from motorlab.analysis.recording.files import main_files
@@ -40,6 +46,20 @@ CALENDAR = 1e6
 """Seconds. A clock that starts later than this, or before zero, is set back to zero."""
 
 
+@dataclass(frozen=True)
+class _Job:
+    """What every participant of one import shares. `of_trials` if the main table has no samples."""
+
+    keys: Mapping
+    protocol: Protocol | None
+    options: BaseOptions
+    samples: Table | None
+    events: Table | None
+    of_trials: bool
+    recordings: Sequence[Path]
+    described: list[dict[str, str]]
+
+
 def import_session(
     participant: str,
     out: Path,
@@ -53,48 +73,156 @@ def import_session(
 
     Parameters
     ----------
-    samples, events : CSV, TSV or Excel tables
+    participant : the ID. Of a table of several participants, only this one's rows are taken.
+    samples : a table of samples or of trials, or a folder of them
+    events : a table of events or of trials
     recordings : the files of one recording. They stay where they are.
     mapping, assignments : a mapping file, and `KEY=VALUE` changes to it
     """
     folders.check_participant(participant)
+    with _within_memory():
+        job = _open(samples, events, recordings, mapping, assignments)
+        tables = split_participants([job.samples, job.events], job.keys, participant)
+        return _import(job, participant, out, *tables[participant])
+
+
+def import_sessions(
+    out: Path,
+    samples: Path | None = None,
+    events: Path | None = None,
+    recordings: Sequence[Path] = (),
+    mapping: Path | None = None,
+    assignments: Sequence[str] = (),
+) -> tuple[dict[str, Session], dict[str, str]]:
+    """Store a session for each participant that the tables name. One that fails stops no other.
+
+    Returns
+    -------
+    By participant: each session, and why each other was refused.
+    """
+    sessions, failed = {}, {}
+    with _within_memory():
+        job = _open(samples, events, recordings, mapping, assignments)
+        people = split_participants([job.samples, job.events], job.keys, None)
+        if len(people) > 1 and recordings:
+            raise UserError("A recording is of one participant. Say which with --participant.")
+        for participant, tables in people.items():
+            try:
+                folders.check_participant(participant)
+                sessions[participant] = _import(job, participant, out, *tables)
+            except UserError as error:
+                failed[participant] = str(error)
+    return sessions, failed
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise UserError(
+            "There is not enough memory for this table. Split it by participant or by sitting, or "
+            "save only the columns that you need."
+        ) from None
+
+
+def _open(
+    main: Path | None,
+    events: Path | None,
+    recordings: Sequence[Path],
+    mapping: Path | None,
+    assignments: Sequence[str],
+) -> _Job:
     keys, document = load_mapping(mapping, assignments)
     protocol = _protocol(keys, document)
-    rules = (protocol.study.part("importer") or Importer()) if protocol else None
     options = (
         protocol.options
         if protocol
         else document.validate(BaseOptions, keys.analysis, ("analysis",))
     )
-    _check_files(keys, samples, events, recordings)
-    data, files = Foreign(), main_files(recordings)
+    if not (main or events or recordings):
+        raise UserError("Nothing to import. Give a table, --events or --recording.")
+    if keys.markers and not recordings:
+        raise UserError("The mapping takes its events from markers. Give the recording too.")
+    own, hand = keys.trials, keys.samples
+    hints = [*own.by, *own.conditions.values(), "trial", "rt", keys.events.time or "onset"]
+
+    def opened(path: Path | None, wanted: list[str | None], sheet: str | None) -> Table | None:
+        columns = list(filter(None, wanted))
+        return (
+            open_table(path, columns, hints, sheet, keys.decimal, keys.encoding) if path else None
+        )
+
+    wanted = [None if hand.rate else hand.time, hand.x or "x"]
+    samples = opened(main, wanted, hand.sheet or (None if events else keys.events.sheet))
+    listed = opened(events, [keys.events.time, keys.events.name], keys.events.sheet)
+    if of_trials := bool(samples and not listed and not holds_samples(samples, keys)):
+        samples, listed = None, samples
+        if "time" in hand.model_fields_set:  # --time
+            keys = keys.model_copy(
+                update={"events": keys.events.model_copy(update={"time": hand.time})}
+            )
+    listed = listed and without_summaries(listed)
+    roles = {"samples": samples, "trials" if of_trials else "events": listed}
+    described = [_described(table, role) for role, table in roles.items() if table]
+    return _Job(keys, protocol, options, samples, listed, of_trials, recordings, described)
+
+
+def _gather(
+    job: _Job, samples: Table | None, events: Table | None, rules: Importer | None
+) -> tuple[Foreign, Mapping, dict[str, Any]]:
+    """Return the data on one clock, the mapping as the tables settled it, and any alignment."""
+    keys, options, meta = job.keys, job.options.recording, dict[str, Any]()
+    data = Foreign(notes=[note for table in (samples, events) if table for note in table.notes])
     if samples:
-        foreign.read_samples(data, samples, keys)
-    meta: dict[str, Any] = {}
-    raw = read_recording(files, options.recording) if files else None
+        keys = add_samples(data, samples, keys)
+    raw = read_recording(main_files(job.recordings), options) if job.recordings else None
     if raw is not None and (keys.markers or not (samples or events)):
         if not samples and keys.samples.x:
             foreign.read_channels(data, raw, keys)
-        if keys.markers or protocol or data.samples.empty:
-            foreign.read_markers(data, raw, keys, options.recording)
+        if keys.markers or job.protocol or data.samples.empty:
+            foreign.read_markers(data, raw, keys, options)
         step = 1 / raw.info["sfreq"]
         data.ends = data.ends or [(raw.n_times - 1) * step]
         runs = [Run(start, stop, start * step, step) for start, stop in pairwise(breaks(raw))]
         meta["alignment"] = describe_alignment(raw, runs, "import")
     if events:
-        foreign.read_events(data, events, keys)
-    if not meta:
+        add_events(data, events, keys, rules.starts if rules else (), job.of_trials)
+    if keys.samples.separate and (job.recordings or (events and not data.untimed)):
+        raise UserError(
+            "The trials were recorded apart (samples.separate), so they share no clock with a "
+            "table of events or a recording. Import the samples alone or, to match a table of "
+            "trials by their order, set events.time to null."
+        )
+    if (data.restarts and (samples or job.recordings)) or (job.recordings and not data.ends):
+        raise UserError(
+            "The table of trials has no clock that runs through, so it shares none with the "
+            "samples or the recording. Name its column of times in events.time, and sort its rows; "
+            "or take the times from markers, and set events.time to null."
+        )
+    if samples:
+        mend_gaps(data, keys.samples.gaps)
+    if not meta and data.ends:
         _from_zero(data)
+    return data, keys, meta
+
+
+def _import(
+    job: _Job, participant: str, out: Path, samples: Table | None, events: Table | None
+) -> Session:
+    protocol, options = job.protocol, job.options
+    rules = (protocol.study.part("importer") or Importer()) if protocol else None
+    data, keys, meta = _gather(job, samples, events, rules)
+    timed, files = bool(data.ends), main_files(job.recordings)
     trials = cut_trials(data, keys, rules)
     settings = protocol.settings.plain() if protocol else {}
     written: dict[str, Any] = {"task": NO_TASK, "analysis": options.written()}
     if protocol and rules:
         imported = Imported(trials, data.samples, settings, keys, data.notes)
-        _complete(imported, protocol, rules)
+        _complete(imported, protocol, rules, timed)
         written = {key: protocol.written()[key] for key in ("task", "settings", "analysis")}
         written["settings"] |= imported.written
         meta["calibration"] = imported.calibration
-    tables = {"samples": samples, "events": events}
     meta |= _plan(trials, settings) | {
         "task": protocol.task if protocol else NO_TASK,
         "participant": participant,
@@ -111,7 +239,8 @@ def import_session(
         "rig": {},
         "imported": {
             "source": keys.source,
-            "files": [_described(path, role) for role, path in tables.items() if path],
+            "files": job.described,
+            "timed": timed,
             "from_recording": ["markers"] * bool(keys.markers)
             + ["channels"] * (not samples and len(data.samples) > 0),
             "mapping": keys.model_dump(
@@ -135,20 +264,6 @@ def import_session(
     return Session(folder)
 
 
-def _check_files(
-    keys: Mapping, samples: Path | None, events: Path | None, recordings: Sequence[Path]
-) -> None:
-    if not (samples or events or recordings):
-        raise UserError("Nothing to import. Give a table of samples, --events or --recording.")
-    if keys.markers and not recordings:
-        raise UserError("The mapping takes its events from markers. Give the recording too.")
-    if keys.samples.separate and (events or recordings):
-        raise UserError(
-            "With samples.separate, the trials share no clock with a table of events or a "
-            "recording. Import the samples alone."
-        )
-
-
 def _protocol(keys: Mapping, document: Document) -> Protocol | None:
     """Return the protocol that the mapping names, if any, with the mapping's own settings."""
     if not keys.task:
@@ -168,19 +283,19 @@ def _protocol(keys: Mapping, document: Document) -> Protocol | None:
     return check_protocol(own.over(base))
 
 
-def _complete(data: Imported, protocol: Protocol, rules: Importer) -> None:
+def _complete(data: Imported, protocol: Protocol, rules: Importer, timed: bool) -> None:
     """Give the trials what the study's analysis reads, by that study's own rules."""
     if rules.needs_hand and data.samples.empty:
         raise UserError(
             f"The task {protocol.task} needs the hand. Give a table of samples, or name the "
-            "recording's channels with --x and --y."
+            "recording's channels with --x and --y. For a table of trials alone, leave out --task."
         )
     unmarked = [trial for trial in data.trials if not trial.events.keys() & set(rules.starts)]
     for trial in unmarked if len(rules.starts) == 1 else ():
         trial.ensure(rules.starts[0], trial.start)
     with lab_errors(protocol.source and rules.complete.__code__.co_filename):
         rules.complete(data)
-    if unmarked and rules.starts:
+    if unmarked and rules.starts and timed:
         data.notes.append(
             f"A trial's start stands for its event {' or '.join(rules.starts)} in "
             f"{len(unmarked)} of {len(data.trials)} trials."
@@ -202,15 +317,19 @@ def _from_zero(data: Foreign) -> None:
     if not 0 <= first < CALENDAR:
         data.samples["time"] -= first
         data.events["time"] -= first
-        data.rows = [(table, times - first) for table, times in data.rows]
+        data.rows = [replace(rows, times=rows.times - first) for rows in data.rows]
+        data.begins = data.begins - first
         data.ends = [end - first for end in data.ends]
         data.notes.append("Times count from the first sample or event.")
 
 
-def _described(path: Path, role: str) -> dict[str, str]:
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"holds": role, "name": path.name, "sha256": digest}
+def _described(table: Table, role: str) -> dict[str, str]:
+    """Return a table's name, and the SHA-256 of its file, or of a folder's one after another."""
+    digest = hashlib.sha256()
+    for path in table.paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return {"holds": role, "name": Path(table.name).resolve().name, "sha256": digest.hexdigest()}
 
 
 def _plan(trials: list[Trial], settings: dict[str, Any]) -> dict[str, Any]:
@@ -218,7 +337,7 @@ def _plan(trials: list[Trial], settings: dict[str, Any]) -> dict[str, Any]:
     plan = []
     for trial in trials:
         block = {"name": trial.block, "source": 0, "settings": settings | trial.settings}
-        block |= {"practice": False, "instructions": None}
+        block |= {"practice": trial.practice, "instructions": None}
         if blocks[-1:] != [block]:
             blocks.append(block)
         plan.append({"block": len(blocks), "conditions": trial.conditions})

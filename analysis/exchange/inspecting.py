@@ -130,7 +130,7 @@ def describe_table(path: Path) -> str:
         "Columns:",
         *(f"  {name:<{width}}  {_describe_column(table, name)}" for name in table.cells),
         "",
-        "# A mapping to start from, for `motorlab import --mapping`. These are guesses: check them.",
+        "# A mapping to start from, for `motorlab import --mapping`. Check these guesses.",
         dump(keys).rstrip() if keys else "# None is needed.",
         *(f"# Add {line}." for line in asked),
     ]

@@ -37,7 +37,8 @@ def matlab_sheets(path: Path, raw: bytes) -> list[Sheet]:
     for length, columns in groups.items():
         # One vector of times can serve every row of a matrix of trials × samples.
         widths = {c.shape[1] for c in columns.values() if getattr(c, "ndim", 1) == 2} - {length}
-        shared = {n: v for n, v in leaves.items() if getattr(v, "shape", (0, 0))[:2] in zip(widths)}
+        vectors = {n: v for n, v in leaves.items() if getattr(v, "ndim", 0) == 1}
+        shared = {name: vector for name, vector in vectors.items() if len(vector) in widths}
         constant = shared | single
         names = [*columns, *constant]
         ends = Counter(name.rpartition(".")[2] for name in names)

@@ -1,4 +1,4 @@
-"""A file's rows of text, whether it is delimited text, a workbook or BIDS motion; and the limits."""
+"""A file's rows of text, be it delimited text, a workbook or BIDS motion; and their limits."""
 
 import bz2
 import csv

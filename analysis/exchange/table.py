@@ -30,6 +30,7 @@ BATCH = 500_000
 """Cells that are held as Python's own strings at a time."""
 _UNIT = "|".join([*SECONDS, *CENTIMETRES])
 _WITH_UNIT = re.compile(rf"(.+?)_?(?:[(\[]({_UNIT})[)\]]|_(ms|msec|sec|s|mm|cm))")
+_NUMERAL = "\\[?[-+−]?[.,]?[0-9][0-9.,'’ \xa0\u202f]*(?:[eE][-+−]?[0-9]+)?\\]?"
 _NUMBER = re.compile(r"[-+−\[(]*[.,]?\d[\d.,e+\- ]*|\[.*|nan|n/a")
 
 
@@ -122,9 +123,8 @@ class Table:
 
     def share_of_numbers(self, column: str) -> float:
         """Return the share of a column's first filled cells that are numbers."""
-        cells = self.only(self.cells.index[:BATCH]).filled(column).str.replace("−", "-")
-        cells = cells.str.replace(r"^\[([^,]*)\]$", r"\1", regex=True)
-        return float((_fits(cells, "point") | _fits(cells, "comma")).mean()) if len(cells) else 0.0
+        cells = self.filled(column).iloc[:10_000]
+        return float(cells.str.fullmatch(_NUMERAL).mean()) if len(cells) else 0.0
 
     def _sign(self, column: str) -> str:
         """Tell the decimal sign from this column or, if it leaves it open, from the others."""
@@ -132,9 +132,12 @@ class Table:
         if self.decimal or not (signed := cells.str.contains("[.,]")).any():
             return self.decimal or "point"
         cells = cells[signed].iloc[:BATCH]
+        if not cells.str.contains(",").any() and cells.str.contains(r"^-?0?\.|\.\d\d?$").any():
+            return "point"
         for others in ([cells], (self.cells[name].iloc[:10_000] for name in self.cells)):
             points = commas = 0
             for other in others:
+                other = other[other.str.contains("[.,]")]
                 point, comma = _fits(other, "point"), _fits(other, "comma")
                 points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
             if points or commas:

@@ -1,25 +1,37 @@
-"""Cuts imported data into trials, and notes each one's conditions."""
-
-from typing import Any
+"""Cuts imported data into trials."""
 
 import numpy as np
 import pandas as pd
 
 from motorlab import UserError
-from motorlab.analysis.exchange.foreign import Foreign, centimetres, changes, is_missing, seconds
-from motorlab.analysis.exchange.table import Table, plain
+from motorlab.analysis.exchange.conditions import add_conditions
+from motorlab.analysis.exchange.foreign import BETWEEN, Foreign, Rows, changes
+from motorlab.analysis.exchange.table import plain
 from motorlab.analysis.studies.importing import Importer, Trial
 from motorlab.protocols.mapping import Mapping
 from motorlab.tasks.units import suggest
 
-TIMES = ("rt", "movement_time")
-NUMBERS = ("direction",)
-"""Conditions that mean the same in every study."""
+MAX_TRIALS = 200_000
+"""Of one session."""
+SPACING = 20 * BETWEEN
+"""Seconds between the made-up times of trials that have none."""
 
 
 def cut_trials(data: Foreign, mapping: Mapping, rules: Importer | None) -> list[Trial]:
     """Return the trials. Each lasts to its end event, the next trial, or the end of its data."""
+    if (listed := data.untimed) and not data.ends:
+        listed.times[:] = SPACING * np.arange(len(listed.times))
+        data.add_events(listed.times, "")
+        data.rows, data.ends, listed = [listed], [listed.times.max() + SPACING], None
+        data.notes.append("The table has no times: those of the trials only give their order.")
     starts, events = _starts(data, mapping, rules), data.events
+    if len(starts) > MAX_TRIALS:
+        raise UserError(
+            f"There would be {len(starts):,} trials, over the limit of {MAX_TRIALS:,} for a "
+            "session. If the rows are samples, name their columns with --time, --x and --y."
+        )
+    if listed:
+        _join(listed, data, starts, mapping)
     closing = mapping.trials.end or (rules.ends if rules else ())
     for name in set(mapping.trials.end) - set(events["name"]):
         raise _no_event("trials.end", name, events)
@@ -34,7 +46,7 @@ def cut_trials(data: Foreign, mapping: Mapping, rules: Importer | None) -> list[
         own = (times[near] <= end) & (times[near] < following)
         first = dict(zip(names[near][own][::-1], times[near][own][::-1].tolist(), strict=True))
         trials.append(Trial(float(start), float(end), first))
-    _describe(trials, data, mapping, rules)
+    add_conditions(trials, data, mapping, rules or Importer())
     return trials
 
 
@@ -43,70 +55,60 @@ def _no_event(key: str, name: str, events: pd.DataFrame) -> UserError:
     return UserError(f"{key}: there is no event '{name}'; {suggest(name, known)}")
 
 
-def _holding(data: Foreign, columns: list[str], key: str) -> tuple[Table, pd.Series]:
-    for table, times in data.rows:
-        if set(columns) <= set(table.cells):
-            return table, times
-    raise UserError(f"trials.{key}: no table has the column {' with '.join(map(repr, columns))}.")
+def _keys(rows: Rows, names: list[str]) -> pd.DataFrame:
+    return rows.table.cells.loc[rows.times.index, list(map(rows.table.column, names))]
+
+
+def _join(listed: Rows, data: Foreign, starts: np.ndarray, mapping: Mapping) -> None:
+    """Give the rows of a table with no times their trials': by shared columns, or by order."""
+    table, names = listed.table, list(mapping.trials.by or ("block", "trial"))
+    other = data.rows[0] if data.rows else None
+    names = [name for name in names if other and other.table.find(name) and table.find(name)]
+    if other and names and names != ["block"]:
+        firsts = np.searchsorted(other.times, starts).clip(max=len(other.times) - 1)
+        theirs = _keys(other, names).replace("", None).ffill().fillna("").iloc[firsts]
+        labels = []
+        for cells in (theirs, _keys(listed, names)):
+            label = pd.Series([str([*map(plain, row)]) for row in cells.to_numpy()])
+            labels.append(label + label.groupby(label).cumcount().astype(str))
+        found = pd.Series(starts, labels[0]).reindex(labels[1]).set_axis(listed.times.index)
+        if found.isna().all():
+            raise UserError(f"No row of '{table.name}' has the {names[-1]} of any of the samples.")
+        if absent := found.isna().sum():
+            data.notes.append(f"Rows of trials that have no samples were left out: {absent}.")
+        listed.times = found.dropna().sort_values()
+    elif len(starts) == len(listed.times):
+        listed.times[:] = starts
+        data.notes.append("The table of trials has no times, so its rows are matched in order.")
+    else:
+        raise UserError(
+            f"'{table.name}' has no column '{mapping.events.time}', and its {len(listed.times)} "
+            f"rows cannot be matched in order with {len(starts)} trials. Name its column of times "
+            "in events.time, or give both tables a column 'trial'."
+        )
+    data.rows.insert(0, listed)
 
 
 def _starts(data: Foreign, mapping: Mapping, rules: Importer | None) -> np.ndarray:
     keys, events = mapping.trials, data.events
     if keys.by:
-        table, times = _holding(data, list(keys.by), "by")
-        return np.unique(times[changes(table.cells.loc[times.index, list(keys.by)])])
+        rows = data.holding(list(keys.by), "by")
+        files = np.diff(rows.table.files[rows.times.index], prepend=-1) != 0
+        return np.unique(rows.times[changes(_keys(rows, list(keys.by))) | files])
     for name in set(keys.start) - set(events["name"]):
         raise _no_event("trials.start", name, events)
     names = keys.start or ("", *(rules.starts if rules else ()))
     if (chosen := events["name"].isin(names)).any():
         return np.unique(events["time"][chosen])
+    if len(data.begins):
+        return np.unique(data.begins)
     if rules and rules.starts and not rules.continuous:
         known = ", ".join(map(str, events["name"].unique()[:20])) or "none"
         raise UserError(
             f"No trial was found: one of this task begins with the event '{names[1]}'. The data's "
             f"events are: {known}. Say in the mapping which that is (names or markers), or name "
-            "the column that counts trials (trials.by)."
+            "the column that counts trials (trials.by). If a row is a trial, set events.name "
+            "to null."
         )
     data.notes.append("Nothing marks trials, so all of the data are one trial.")
     return np.array([min([*data.samples["time"][:1], *events["time"][:1]])])
-
-
-def _describe(trials: list[Trial], data: Foreign, mapping: Mapping, rules: Importer | None) -> None:
-    """Take each condition from the first of the trial's rows in which it is filled in."""
-    starts = [trial.start for trial in trials]
-    wanted: dict[str | None, str] = {**mapping.trials.conditions}  # type: ignore[dict-item]
-    for name, column in (wanted | ({None: b} if (b := mapping.trials.block) else {})).items():
-        table, times = _holding(data, [column], "conditions" if name else "block")
-        cells = table.cells[column][times.index]
-        filled = ~cells.str.lower().isin(("", "n/a"))
-        owners = pd.Series(np.searchsorted(starts, times, side="right") - 1, times.index)[filled]
-        owners = owners[owners >= 0].drop_duplicates()
-        if name is None:
-            block, named = "main", dict(zip(owners, cells[owners.index], strict=True))
-            for number, trial in enumerate(trials):
-                trial.block = block = named.get(number, block)
-            continue
-        values = _values(name, table, column, list(owners.index), mapping, rules)
-        found = dict(zip(owners, values, strict=True))
-        for number, trial in enumerate(trials):
-            trial.conditions[name] = found.get(number)
-
-
-def _values(
-    name: str, table: Table, column: str, lines: list[int], mapping: Mapping, rules: Importer | None
-) -> list[Any]:
-    cells = table.cells[column][lines]
-    if rules and (choices := rules.words.get(name)):
-        for line, cell in cells.items():
-            if plain(cell) not in choices and not is_missing(cell):
-                raise table.error(line, column, f"is no {name}; write {', '.join(choices)}")
-        return [choices.get(plain(cell)) for cell in cells]
-    if name in ("target_x", "target_y"):
-        numbers = centimetres(table.numbers(column), name[-1], mapping)
-    elif rules and name in (*TIMES, *rules.times):
-        numbers = seconds(table, column, mapping.events.time_unit or mapping.time_unit)
-    elif rules and name in (*NUMBERS, *rules.numbers):
-        numbers = table.numbers(column)
-    else:
-        return list(cells)
-    return [None if np.isnan(number) else float(number) for number in numbers[lines]]

@@ -1,5 +1,6 @@
 """What a study says, so that other software's data can become one of its sessions."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,8 @@ from motorlab.protocols.mapping import Mapping
 
 OFF_TARGET = 0.1
 """The share by which a target's distance may differ from the task's setting."""
+FEWEST = 4
+"""Trials that must all have failed before the mapping is in doubt."""
 YES_NO = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "correct"], True) | dict.fromkeys(
     ["0", "0.0", "0,0", "false", "no", "wrong", "incorrect"], False
 )
@@ -28,6 +31,7 @@ class Trial:
     conditions: dict[str, Any] = field(default_factory=dict)
     added: dict[str, float] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    practice: bool = False
 
     def ensure(self, name: str, time: float) -> float:
         """Return the time of an event, which is added if the trial has none."""
@@ -68,6 +72,17 @@ class Imported:
         rows = self.samples.iloc[span].dropna(subset=["x", "y"])
         return rows["time"].to_numpy(), rows["x"].to_numpy() + 1j * rows["y"].to_numpy()
 
+    def check_outcomes(self, causes: dict[str, str]) -> None:
+        """Refuse data whose every outcome is one of `causes`, with the commonest one's cause."""
+        outcomes = Counter(trial.conditions["outcome"] for trial in self.trials)
+        doubtful = len(self.trials) >= FEWEST and not self.mapping.trials.all_failed
+        if doubtful and outcomes.keys() <= causes.keys():
+            listed = ", ".join(f"{count} {name}" for name, count in outcomes.most_common())
+            raise UserError(
+                f"Every trial would be a failure ({listed}). {causes[outcomes.most_common()[0][0]]}"
+                " If they really all failed, add --set trials.all_failed=true."
+            )
+
     def check_distance(self, found: float, key: str, tolerance: float = OFF_TARGET) -> None:
         """Refuse targets that do not lie where the setting `key` puts them."""
         expected = self.settings[key] / self.settings["cursor_gain"]
@@ -93,6 +108,7 @@ class Importer:
     visual : further events, besides the starts, that are changes of the screen
     times, numbers : conditions that are converted to seconds, or read as numbers
     words : conditions that must be one of some words, each with the value that it stands for
+    judged : what `complete` works out itself. A table's column of such a name is `table_<name>`.
     """
 
     starts: tuple[str, ...] = ()
@@ -104,6 +120,7 @@ class Importer:
     times: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
     words: dict[str, dict[str, Any]] = field(default_factory=dict)
+    judged: tuple[str, ...] = ()
 
 
 def words(*names: str) -> dict[str, str]:

@@ -13,6 +13,7 @@ SHORTCUTS = {
     "time": ("samples.time", "COLUMN", "default: time"),
     "x": ("samples.x", "COLUMN", "or a channel of the recording; default: x"),
     "y": ("samples.y", "COLUMN", "or a channel of the recording; default: y"),
+    "z": ("samples.z", "COLUMN", "a third axis; default: the one beside x"),
     "time_unit": ("time_unit", "UNIT", "such as s or ms"),
     "length_unit": ("length_unit", "UNIT", "such as mm, or the size of one pixel or volt"),
 }
@@ -21,8 +22,14 @@ SHORTCUTS = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", nargs="?", type=Path, metavar="FILE", help="a table of samples, or a recording")
-    add("--participant", required=True, metavar="ID")
+    add(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a table, a folder of them, or a recording",
+    )
+    add("--participant", metavar="ID", help="default: each one that the table names")
     add("--events", type=Path, metavar="FILE", help="a table of events, or of trials")
     add_recording(parser)
     add("--mapping", type=Path, metavar="FILE", help="YAML that says what the data mean")
@@ -42,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(
     file: Path | None,
-    participant: str,
+    participant: str | None,
     events: Path | None,
     recordings: Sequence[Path],
     mapping: Path | None,
@@ -50,9 +57,10 @@ def main(
     assignments: Sequence[str],
     out: Path,
     **shortcuts: str | None,
-) -> None:
-    from motorlab.analysis.exchange.importing import import_session
-    from motorlab.analysis.recording.files import HEADERS, format_of
+) -> int:
+    from motorlab.analysis.exchange.importing import import_session, import_sessions
+    from motorlab.analysis.exchange.sheets import table_files
+    from motorlab.analysis.recording.files import HEADERS, find_recordings, format_of
     from motorlab.analysis.report import counted
     from motorlab.protocols.document import inline
 
@@ -62,13 +70,44 @@ def main(
         if not (theirs and ours):
             raise UserError(f"--marker {marker}: write MARKER=EVENT, as in --marker 'S 1=go'.")
         changes.append(f"markers={inline({theirs: ours})}")
-    if file and (format_of(file) or file.is_dir() or file.suffix.lower() in HEADERS):
+    if file and file.is_dir():
+        recorded = bool(format_of(file) or find_recordings(file) or not table_files(file))
+    else:
+        recorded = bool(file and (format_of(file) or file.suffix.lower() in HEADERS))
+    if file and recorded:
         recordings = [file, *recordings]
         file = None
-    session = import_session(
-        participant, out, file, events, recordings, mapping, [*changes, *assignments]
+    given = out, file, events, recordings, mapping, [*changes, *assignments]
+    if participant is None:
+        sessions, failed = import_sessions(*given)
+    else:
+        sessions, failed = {participant: import_session(participant, *given)}, {}
+    sizes = {"trial": 0, "event": 0, "sample": 0}
+    for session in sessions.values():
+        sizes["trial"] += len(session.meta["plan"])
+        for noun in ("event", "sample"):
+            sizes[noun] += session.query(f"SELECT COUNT(*) FROM {noun}s").iloc[0, 0]
+    if sessions:
+        listed = ", ".join(counted(size, noun) for noun, size in sizes.items())
+        people = f" of {len(sessions)} participants" * (len(sessions) > 1)
+        print(f"Imported {listed}{people}.", file=sys.stderr)
+    _say({name: session.meta["assumptions"] for name, session in sessions.items()}, "")
+    _say(
+        {name: [problem] for name, problem in failed.items()},
+        "motorlab: not imported: ",
+        not sessions,
     )
-    sizes = {"trial": session.trials, "event": session.events, "sample": session.samples}
-    listed = ", ".join(counted(len(table), noun) for noun, table in sizes.items())
-    print(f"Imported {listed}.", *session.meta["assumptions"], sep="\n", file=sys.stderr)
-    print(session.folder.resolve())
+    for session in sessions.values():
+        print(session.folder.resolve())
+    return int(bool(failed))
+
+
+def _say(lines: dict[str, list[str]], start: str, everyone: bool = True) -> None:
+    """Print each line once, with those whom it concerns unless that is everyone."""
+    concerned: dict[str, list[str]] = {}
+    for participant, own in lines.items():
+        for line in dict.fromkeys(own):
+            concerned.setdefault(line, []).append(participant)
+    for line, who in concerned.items():
+        names = "" if everyone and len(who) == len(lines) else f"{', '.join(who)}: "
+        print(f"{start}{names}{line}", file=sys.stderr)

@@ -53,7 +53,8 @@ def _describe(report: Report, session: Session, results: Performance, options: O
     report.methods += _methods(used, options, list(results.corrections), imported)
     _add_stand_ins(report, results.stand_ins)
     reason = "An early start or no response: an outcome, but no reach and no perturbation."
-    report.leave_out("Trials", len(table) - len(reached), reason)
+    report.leave_out("Trials", len(table) - len(reached) - outcomes["lost"], reason)
+    report.leave_out("Trials", outcomes["lost"], "The hand was lost, so the outcome is not known.")
     report.leave_out("Paths", len(reached) - len(reaches), "The hand's samples have a gap.")
     report.results["behaviour"] = {
         "units": {"time": "s", "length": "cm", "speed": "cm/s", "force": "N"},
@@ -98,13 +99,18 @@ def _add_stand_ins(report: Report, stand_ins: dict[tuple[str, str], int]) -> Non
 
 
 def _add_summary(report: Report, results: Performance) -> None:
-    trials, rt, success = len(results.table), milliseconds(results.medians["rt"]), results.success
+    rt, success = milliseconds(results.medians["rt"]), results.success
+    trials = len(results.table) - (lost := results.outcomes["lost"])
     report.finding = (
         f"Of {counted(trials, 'trial')}, {success:.0%} succeeded. The median reaction time "
         f"was {rt} ms."
     )
+    if lost:
+        report.finding += f" In {lost} more, the hand was lost and the outcome is not known."
     keys = [
-        KeyFigure("Success", f"{100 * success:.0f}", "%", "of all trials"),
+        KeyFigure(
+            "Success", f"{100 * success:.0f}", "%", f"of {'known' if lost else 'all'} trials"
+        ),
         KeyFigure("Reaction time", rt, "ms", "median"),
     ]
     for kind, found in results.corrections.items():

@@ -19,6 +19,7 @@ OUTCOMES = (
     "timeout",
     "no_response",
     "early_start",
+    "lost",
 )
 MEASURES = ("rt", "movement_time", "peak_speed", "deviation")
 CONDITION = ("perturbation", "speed")
@@ -53,7 +54,7 @@ class Performance:
     ----------
     table, reached : a row for each trial, and for each in which a reach began
     reaches : those whose samples are whole
-    success : the share of all trials
+    success : the share of all trials, but those whose outcome a gap in the samples hid
     conditions, latencies : a row for each perturbation, and for each of its speeds
     corrections : of each perturbation, over all speeds
     stand_ins : how many trials had one perturbation in place of another
@@ -86,7 +87,7 @@ def measure_performance(session: Session, options: Options) -> Performance:
         reached=reached,
         reaches=reaches,
         outcomes={name: int((table["outcome"] == name).sum()) for name in OUTCOMES},
-        success=table["success"].mean(),
+        success=table["success"][table["outcome"] != "lost"].mean(),
         medians={name: reached[name].median() for name in MEASURES},
         swarms=_swarms(reached),
         conditions=_by_condition(reached),

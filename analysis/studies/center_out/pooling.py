@@ -138,7 +138,8 @@ def _behaviour(members: Sequence[Member]) -> Behaviour:
             {
                 "participant": member.participant,
                 "trials": own["trials"],
-                "success": own["outcomes"]["success"] / (own["trials"] or np.nan),
+                "success": own["outcomes"]["success"]
+                / (own["trials"] - own["outcomes"].get("lost", 0) or np.nan),
                 **{name: own[f"median_{name}"] for name in MEASURES},
                 "latency": latencies[0] if len(latencies) == 1 else None,
             }

@@ -1,0 +1,81 @@
+"""Splits tables by the participants that they name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from motorlab import UserError
+from motorlab.analysis.exchange.table import Table
+from motorlab.protocols.mapping import Mapping
+from motorlab.tasks.units import suggest
+
+COLUMNS = ("participant", "participant_id", "subject", "subject_id", "subject_nr")
+
+
+def _split(table: Table, column: str | None) -> dict[str, Table]:
+    """Return each participant's rows, less the column of IDs. An empty cell repeats the one above.
+
+    With no such column, BIDS files name their participant. Otherwise nobody is named.
+    """
+    if column and (table.cells[column] != "").any():
+        ids = table.cells[column].replace("", None).ffill()
+        if ids.isna().any() and ids.nunique() > 1:
+            raise table.error(ids.index[0], column, "names no participant")
+        ids = ids.bfill()
+        names = {key: name for key, name in table.names.items() if name != column}
+        table = replace(table, cells=table.cells.drop(columns=column), names=names)
+    elif all(labels := [re.match(r"sub-([A-Za-z0-9]+)_", path.name) for path in table.paths]):
+        ids = pd.Series([m and m[1] for m in labels], dtype=str).take(
+            table.files[table.cells.index]
+        )
+    else:
+        return {}
+    codes, spelled = pd.factorize(ids)
+    same = pd.factorize(spelled.str.casefold())[0]
+    groups = pd.Series(same[codes]).groupby(same[codes]).indices
+    firsts = np.unique(same, return_index=True)[1]
+    if len(groups) == 1:
+        return {spelled[0]: table}
+    return {spelled[firsts[n]]: table.only(table.cells.index[rows]) for n, rows in groups.items()}
+
+
+def split_participants(
+    tables: Sequence[Table | None], mapping: Mapping, only: str | None
+) -> dict[str, list[Table | None]]:
+    """Return each participant's share of the tables, or that of `only`."""
+    names = [mapping.participant] if mapping.participant else COLUMNS
+    columns = [table.find(*names) if table else None for table in tables]
+    if mapping.participant and not any(columns):
+        for given in filter(None, tables):
+            given.column(mapping.participant)
+    shares = [_split(t, c) if t else {} for t, c in zip(tables, columns, strict=True)]
+    everyone = {name.casefold(): name for share in shares[::-1] for name in share}
+    if not (everyone or only):
+        raise UserError(
+            "Whose data are these? Give --participant ID or, for a table of several, name its "
+            "column of IDs, as in --set participant=Subj."
+        )
+    alone = all(len(share) < 2 for share in shares)
+    if alone and len(everyone) > 1:
+        raise UserError(
+            f"The tables are of different participants: {', '.join(everyone.values())}."
+        )
+    people: dict[str, list[Table | None]] = {}
+    folded = [{name.casefold(): rows for name, rows in share.items()} for share in shares]
+    for name in [only] if only else everyone.values():
+        people[name] = []
+        for table, share, own in zip(tables, shares, folded, strict=True):
+            if alone or not table or (only and not share):
+                people[name].append(next(iter(share.values()), table))
+            elif name.casefold() in own:
+                people[name].append(own[name.casefold()])
+            else:
+                raise UserError(
+                    f"'{table.name}' has no rows of the participant '{name}'; "
+                    f"{suggest(name, list(share)[:20]).rstrip('?')}. Give --participant one that "
+                    "every table has, or leave it out to import each."
+                )
+    return people
