@@ -29,7 +29,7 @@ def _add_origin(report: Report, imported: dict[str, Any]) -> None:
     """Say where imported data came from. When they were recorded is not known."""
     report.facts["Imported"] = report.facts.pop("Started")
     del report.facts["Seed"]
-    if imported["mapping"].get("samples", {}).get("separate"):
+    if imported["mapping"].get("samples", {}).get("separate") or not imported.get("timed", True):
         del report.facts["Length"]
     # A recording's file is never named, and an export drops the tables' names too.
     parts = [
