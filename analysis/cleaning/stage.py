@@ -1,15 +1,20 @@
 """Cleans a recording as the settings under `cleaning` say: blinks first, then the reference."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.signal import periodogram
 
 from motorlab.analysis.cleaning.eyes import BlinkFit, fit_blinks
 from motorlab.analysis.cleaning.mixing import MixedRaw
 from motorlab.analysis.cleaning.reference import ELECTRODES, default_reference, reference_weights
-from motorlab.analysis.recording.aligned import Recording
+from motorlab.analysis.recording.aligned import NEURAL, Recording
 from motorlab.protocols.options.general import CleaningOptions
 
+SECONDS, HIGHEST = 40, 130.0
+"""How many single seconds a spectrum is taken from, and its end in Hz."""
 SCALP = {"EEG": ("eeg",), "MEG": ("mag", "grad")}
 
 
@@ -28,6 +33,21 @@ class Cleaned:
     references: dict[str, tuple[str, ...]]
     blinks: dict[str, BlinkFit]
     dropped: list[str]
+
+    def spectra(self) -> tuple[str, np.ndarray, np.ndarray]:
+        """Return the commonest type of channel, frequencies, and each one's amplitude per √Hz."""
+        recording = self.recording
+        kind = max(NEURAL, key=lambda kind: len(recording.names(kind)))
+        run = max(recording.runs, key=lambda run: run.stop - run.start)
+        size = min(round(recording.sfreq), run.stop - run.start)
+        power: Any = 0.0
+        starts = np.unique(np.linspace(run.start, run.stop - size, SECONDS).astype(int)).tolist()
+        for start in starts:
+            second = recording.read(recording.names(kind), start, start + size, float)
+            frequencies, own = periodogram(second, recording.sfreq, "hann", detrend="linear")
+            power = power + own / len(starts)
+        shown = (frequencies > 0) & (frequencies <= HIGHEST)
+        return kind, frequencies[shown], np.sqrt(power[:, shown])
 
 
 def clean(recording: Recording, options: CleaningOptions, only_asked: bool = False) -> Cleaned:

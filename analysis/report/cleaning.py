@@ -5,8 +5,9 @@ import numpy as np
 from motorlab.analysis.cleaning.cardiac import Heartbeat
 from motorlab.analysis.cleaning.eyes import AROUND, FEWEST_CHANNELS, BlinkFit
 from motorlab.analysis.cleaning.stage import Cleaned
+from motorlab.analysis.recording.layout import shown_name
 from motorlab.analysis.report import Report, counted
-from motorlab.analysis.report.style import MUTED, OURS, UNITS
+from motorlab.analysis.report.style import MUTED, OURS, unit_of
 from motorlab.protocols.options.general import CleaningOptions
 
 REFERENCES = {
@@ -47,18 +48,23 @@ def add_cleaning(
     report.results["cleaning"] = {"reference": references, "blinks_corrected": blinks}
     reason = f"Nothing is left of them under this reference: {', '.join(cleaned.dropped)}."
     report.leave_out("Channels", len(cleaned.dropped), reason)
-    if not (fits := [fit for fit in cleaned.blinks.values() if fit.traces is not None]):
-        return
-    with section.figure("The mean blink where it is greatest.", 1.7) as figure:
-        for axes, fit in zip(figure.subplots(1, 2), fits, strict=False):
+    fits = [fit for fit in cleaned.blinks.values() if fit.traces is not None]
+    caption = "Each channel's spectrum after cleaning: one that stands apart may be bad."
+    caption += " Then the mean blink, where it is greatest." * bool(fits)
+    with section.figure(caption, 2.0) as figure:
+        first, *others = figure.subplots(1, 1 + len(fits), squeeze=False)[0]
+        kind, frequencies, sizes = cleaned.spectra()
+        unit, scale = unit_of(kind, references)
+        first.semilogy(frequencies, scale * sizes.T, color=MUTED, lw=0.4, alpha=0.6)
+        first.set(title="Spectra", xlabel="Frequency (Hz)", ylabel=f"{unit} per √Hz")
+        for axes, fit in zip(others, fits, strict=True):
             assert fit.traces is not None
-            unit, scale = UNITS[fit.kind]
+            unit, scale = unit_of(fit.kind, {})
             times = np.linspace(-AROUND, AROUND, fit.traces.shape[1])
             axes.plot(times, scale * fit.traces[0], color=MUTED, label="before")
             axes.plot(times, scale * fit.traces[1], color=OURS, label="after")
-            axes.set(title=fit.channel, xlabel="From the peak (s)", ylabel=unit)
+            axes.set(title=shown_name(fit.channel), xlabel="From the peak (s)", ylabel=unit)
             axes.legend()
-        figure.axes[-1].set_visible(len(fits) > 1)
 
 
 def _blink_sentence(group: str, fit: BlinkFit) -> str:

@@ -16,9 +16,6 @@ OURS = "#1f6fb2"
 PAPER = "#b4530a"
 """Kept for what a paper reported, in figures and on the page."""
 COLOURS = (OURS, "#009e73", "#b5508f", "#e0a100", "#56b4e9", "#4d4d4d")
-UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
-UNITS |= dict.fromkeys(["eeg", "seeg", "ecog", "dbs"], ("µV", 1e6))
-"""What each type of channel is shown in, and how many of that make one SI unit."""
 WIDTH = 9.0
 """Inches, which the page shows at about 100 pixels each."""
 
@@ -54,6 +51,13 @@ def label_log_axes(figure: Figure) -> None:
             axis.set_major_formatter("{x:g}")
         if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
             axis.set_minor_formatter(NullFormatter())
+
+
+def unit_of(kind: str, references: dict[str, str]) -> tuple[str, float]:
+    """Return what a type of channel is shown in, and how many of that make one SI unit."""
+    if kind == "eeg" and references.get(kind) == "laplacian":
+        return "mV/m²", 1e3
+    return {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}.get(kind, ("µV", 1e6))
 
 
 def colour_limit(values: np.ndarray, least: float = 1e-30) -> float:

@@ -77,7 +77,7 @@ def describe_neural(report: Report, found: Neural, reference: dict[str, str]) ->
         "some channel beat chance."
     )
     with evoked.figure(caption, 0.4 + 1.6 * len(figures.evoked_rows(found))) as figure:
-        figures.draw_evoked(figure, found, reference.get("eeg") == "laplacian")
+        figures.draw_evoked(figure, found, reference)
     _add_checks(evoked, found)
     report.methods += _methods(found, spans)
 
@@ -181,8 +181,9 @@ def _sentence(effect: Effect) -> str:
 
 
 def _add_checks(section: Section, found: Neural) -> None:
-    for effect in (effect for effect in found.effects if effect.cause):
-        section.warn(f"{_sentence(effect)}, but {CAUSES[effect.cause or '']}.")
+    for cause, words in CAUSES.items():
+        if own := [_sentence(effect) + "." for effect in found.effects if effect.cause == cause]:
+            section.warn(f"{' '.join(own)} But {'in each case ' * (len(own) > 1)}{words}.")
     if not found.layout.has_positions and "eeg" in found.layout.types:
         section.warn(
             "The electrodes' places are not known, so there are no maps, and nothing was checked "

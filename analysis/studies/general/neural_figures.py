@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from motorlab.analysis.recording.layout import shown_name
 from motorlab.analysis.report.sensors import SensorMap
-from motorlab.analysis.report.style import FAINT, INK, MUTED, UNITS, colour_limit
+from motorlab.analysis.report.style import FAINT, INK, MUTED, colour_limit, unit_of
 from motorlab.analysis.studies.general.effects import ALPHA, Neural
 from motorlab.analysis.studies.general.figures import colours
 from motorlab.analysis.studies.general.responses import spectrum_axes
@@ -143,7 +143,7 @@ def evoked_rows(found: Neural) -> list[tuple[str, np.ndarray, np.ndarray, np.nda
     return rows[:MOST_COLUMNS]
 
 
-def draw_evoked(figure: Figure, found: Neural, laplacian: bool) -> None:
+def draw_evoked(figure: Figure, found: Neural, references: dict[str, str]) -> None:
     """A row for each event: every channel's trace, and the map at the clearest moment."""
     design, layout, rows = found.design, found.layout, evoked_rows(found)
     panels = figure.subplots(len(rows), 2, squeeze=False, width_ratios=[2.6, 1])
@@ -154,7 +154,7 @@ def draw_evoked(figure: Figure, found: Neural, laplacian: bool) -> None:
         peak = layout.names.index(effect.peak) if effect else None
         kind = layout.types[peak or 0]
         own = np.array(layout.types) == kind
-        unit, scale = UNITS["csd" if laplacian and kind == "eeg" else kind]
+        unit, scale = unit_of(kind, references)
         when = int(np.nansum(bins[:, own] ** 2, axis=1).argmax())
         if effect and effect.time is not None:
             when = int(np.abs(middles - effect.time).argmin())
