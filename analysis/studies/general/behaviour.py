@@ -156,6 +156,8 @@ def _findings(found: Behaviour, group: bool) -> list[str]:
     if law := series.get("power_law_slope"):
         noise = ", which noise may explain: it changes with the filter" * found.noisy_law
         slope = number(law.overall.mean, 3)
+        if fit := series.get("power_law_r2"):
+            slope += f" (r² {number(fit.overall.mean, 2)})"
         sentences.insert(0, f"Log speed on log curvature had a slope of {slope}{noise}.")
     known = [one for one in found.series if np.isfinite(one.overall.mean)]
     if not sentences and known:

@@ -20,7 +20,7 @@ MOST_LEVELS = 16
 """Values of a condition. Numbers with more are shown in fifths, and text is refused."""
 FEW = 8
 """Values, at most, of a column that is taken for a condition unasked."""
-DETAIL = ("onset", "initial_direction", "power_law_r2", "power_law_slope_smoothed")
+DETAIL = ("onset", "initial_direction", "power_law_slope_smoothed")
 """Kinematic columns that are not summarised unasked."""
 PREFIX = "hand_"
 """Goes before a kinematic column whose name the task has taken."""

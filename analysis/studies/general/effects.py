@@ -23,8 +23,9 @@ SHARES = {"motor": 0.35, "power": 0.2, "evoked": 0.15, "contrasts": 0.1}
 recording is not quite the same at the other times that the surrogates take."""
 MOTOR = ("C3", "C4")
 """Channels over the hand areas. They are named in advance, so they are a family of their own."""
-BROADBAND = 0.8
-"""A change in the control band of this share of a band's own is what muscle would give."""
+BROADBAND = 0.4
+"""Muscle's spectrum is about flat. So it may explain a change of power per Hz, if the control band
+has this share of that change."""
 SLOW = 8.0
 """Hz. The eyes reach into a band that starts below this."""
 
@@ -156,7 +157,7 @@ def judge(
     for n, event in enumerate(design.events):
         change, z = averages.change[n], power.z[n]
         causes[n] = _power_causes(
-            design, layout, change, p[n], averages.muscle[n], averages.locked[n]
+            design, layout, change, p[n], averages.muscle[n], averages.tilt[n], averages.locked[n]
         )
         effects += _power_effects(design, layout, event, change, z, p[n], causes[n])
         effects += _evoked_effects(
@@ -166,7 +167,8 @@ def judge(
         if one.muscle is None:
             own = _evoked_effects(design, layout, one.name, one.difference, one.t, one.p)
         else:
-            why = _power_causes(design, layout, one.difference, one.p, one.muscle, 0 * one.t)
+            tilt = averages.tilt.mean(axis=0)
+            why = _power_causes(design, layout, one.difference, one.p, one.muscle, tilt, 0 * one.t)
             own = _power_effects(design, layout, one.name, one.difference, one.t, one.p, why, True)
         effects += [replace(effect, contrast=True) for effect in own]
     index = pd.MultiIndex.from_product(
@@ -188,13 +190,15 @@ def _power_causes(
     change: np.ndarray,
     p: np.ndarray,
     muscle: np.ndarray,
+    tilt: np.ndarray,
     locked: np.ndarray,
 ) -> np.ndarray:
     """Return, for each band and channel, what would explain a change there, or an empty text."""
     causes = np.full(change.shape, "", object)
     causes[locked > 0.5] = "evoked"
     # Inside the skull, a broadband change is the brain's own.
-    as_broad = muscle * np.sign(change) >= BROADBAND * np.abs(change)
+    own, control = 10 ** (change / 10) - 1, (10 ** (muscle / 10) - 1) * 10 ** (tilt / 10)
+    as_broad = control * np.sign(own) >= BROADBAND * np.abs(own)
     causes[as_broad & np.isin(layout.types, MAPPED)] = "muscle"
     slow = np.array([low < SLOW for low, _ in design.bands.values()])
     causes[slow[:, None] & _from_eyes(layout, change, p < ALPHA)] = "eyes"

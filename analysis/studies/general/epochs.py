@@ -235,7 +235,9 @@ def _contrasts(
         )
     if not by:
         marked = session.meta.get("imported") and not session.meta["settings"]
-        events = design.events if options.epochs.events or marked else []
+        # A stimulus and its response overlap, and are no two conditions.
+        near = (table["sample"].diff() < design.span) & (table["event"] != table["event"].shift())
+        events = design.events if options.epochs.events or (marked and near.mean() < 0.25) else []
         return table.assign(level=""), [((name, ""), (events[0], "")) for name in events[1:]]
     levels = levels_of(trials, by, "epochs.by")
     if not 1 < levels.nunique() <= FEW:

@@ -17,7 +17,7 @@ from motorlab.analysis.studies.general.responses import MUSCLE, SURROGATES
 from motorlab.protocols.options.general import BaseOptions
 
 CAUSES = {
-    "muscle": "it is as large at {:g}-{:g} Hz, so muscle may explain it".format(*MUSCLE),
+    "muscle": "much of it is there at {:g}-{:g} Hz too, so muscle may explain it".format(*MUSCLE),
     "eyes": "it is greatest beside the eyes, so they may explain it",
     "evoked": "the evoked response explains it",
 }

@@ -46,7 +46,7 @@ def draw_topography(
         contours=0,
         res=48,
         mask=ringed,
-        mask_params={"markersize": 3.5, "markeredgewidth": 0.6},
+        mask_params={"markersize": 3.5, "markeredgewidth": 0.6, "linestyle": "None"},
         show=False,
     )
     for line in axes.lines:

@@ -32,6 +32,7 @@ class Averages:
     change : (bands, channels), dB of mean power in `active` over that in `baseline`
     typical : the same, of mean log power, which one burst does not sway. It is what is tested.
     muscle : (channels,), `change` in the band `MUSCLE`; NaN if the recording lacks that band
+    tilt : (bands, channels), dB of the baseline's power per Hz in `MUSCLE` over that in the band
     locked : (bands, channels), the share of a rise in power that the evoked response accounts for
     course : (bands, channels, points), dB from the baseline over the window
     evoked, binned : (channels, times) and (channels, bins), in SI units, less the baseline
@@ -41,6 +42,7 @@ class Averages:
     change: np.ndarray
     typical: np.ndarray
     muscle: np.ndarray
+    tilt: np.ndarray
     locked: np.ndarray
     course: np.ndarray
     evoked: np.ndarray
@@ -111,13 +113,14 @@ def measure_responses(epochs: Epochs, highest: float) -> Responses:
     found = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     order = np.argsort(np.concatenate(rows))
     powers, voltages = (np.moveaxis(found[key], 0, -1)[order] for key in ("powers", "voltages"))
-    change = np.moveaxis(found["change"], 0, -1)
+    change, density = (np.moveaxis(found[key], 0, -1) for key in ("change", "density"))
     if highest < MUSCLE[1]:
         change[:, -1] = powers[:, -1] = np.nan
     averages = Averages(
         change[:, :-1],
         np.array([powers[own, :-1].mean(axis=0) for own in rows]),
         change[:, -1],
+        density[:, -1:] - density[:, :-1],
         np.moveaxis(found["locked"], 0, -1)[:, :-1],
         np.moveaxis(found["course"], 0, 2)[:, :-1],
         *(np.moveaxis(found[key], 0, 1) for key in ("evoked", "binned", "spectrum")),
@@ -137,7 +140,8 @@ def _measure(signals: np.ndarray, design: Design, shifts: list[Shifts]) -> dict[
     width = max(1, min(round(SMOOTHING * design.rate), np.diff(windows).min() // 2))
     points = np.linspace(0, len(offsets) - 1, COURSE_POINTS).round().astype(int)
     shape = len(signals), len(shifts), len(design.bands) + 1
-    change, locked, course = np.empty(shape), np.empty(shape), np.empty((*shape, COURSE_POINTS))
+    change, density, locked = np.empty((3, *shape))
+    course = np.empty((*shape, COURSE_POINTS))
     logs = np.empty((len(signals), shape[2], signals.shape[1]), np.float32)
     for band, edges in enumerate([*design.bands.values(), MUSCLE]):
         filtered = band_pass(signals, design.rate, *edges)
@@ -147,12 +151,18 @@ def _measure(signals: np.ndarray, design: Design, shifts: list[Shifts]) -> dict[
             power, count = (cut**2).mean(axis=1), cut.shape[1]
             before, after = power[:, base].mean(axis=1), power[:, active].mean(axis=1)
             change[:, event, band] = _decibels(after) - _decibels(before)
+            density[:, event, band] = _decibels(before / (edges[1] - edges[0]))
             smooth = uniform_filter1d(power, width)[:, points]
             course[:, event, band] = _decibels(smooth) - _decibels(before)[:, None]
             # The mean of noise has power too: a share of one in the count.
             mean = ((cut[..., active].mean(axis=1) ** 2).mean(axis=1) * count - after) / (count - 1)
             locked[:, event, band] = mean / np.where(after > before, after - before, np.inf)
-    found: dict[str, Any] = {"change": change, "locked": locked, "course": course}
+    found: dict[str, Any] = {
+        "change": change,
+        "density": density,
+        "locked": locked,
+        "course": course,
+    }
     bins = np.vstack([windows[:1], design.bins])
     for kind, key, series, spans in (
         ("power", "powers", logs, windows),
