@@ -17,6 +17,7 @@ COMMANDS = {
     "rig": "list, calibrate and test the hardware",
     "run": "run a protocol, and print the session's folder",
     "resume": "go on with a session after a stop or a crash",
+    "inspect": "show what motorlab makes of a recording or a table, before any analysis",
     "analyze": "write the report of a session or a cohort, and print its path",
     "replay": "show a session again, or write it as a video",
     "export": "write sessions and their recordings as BIDS",

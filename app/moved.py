@@ -13,6 +13,7 @@ def _into(old: str, new: str, names: str) -> dict[str, str]:
     return {f"{old}.{name}": f"{new}.{name}" for name in names.split()}
 
 
+_LINES = "code_steps decode find_edges read_lines"
 _METHODS = """arima chance channels clocks clusters coherence downsampling hfa ica kinematics masks
     multitaper phase progress regression sampling second_order threads xcorr"""
 _STUDIES = "center_out hexagon pattern_rt pentagon tracking"
@@ -48,6 +49,9 @@ MODULES = {
 """Each old module's successor or, if it was split, its successors."""
 NAMES = {
     "analysis.pipeline:analyze": "analysis.cohort",
+    "analysis.recording.alignment:align": "analysis.recording.choosing",
+    **{f"analysis.recording.marks:{name}": "analysis.recording.lines" for name in _LINES.split()},
+    "analysis.recording.streamed:read_xdf": "analysis.recording.xdf",
     "devices.robots:Axes": "devices.axes",
     "protocols.options.recording:BaseOptions": "protocols.options.general",
     "protocols.options:options_of": "protocols.studies",

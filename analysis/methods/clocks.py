@@ -5,7 +5,7 @@ for as long as it keeps meeting pulses. What is left is searched again, which fi
 after a pause. A stretch counts only if no other placing of its pulses comes near it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -188,6 +188,74 @@ def check_agreement(stretches: list[Stretch], log: Pulses, recording: Pulses) ->
             f"{matched.sum()} pulses match, but {max(wrong, rare)} others came at other times "
             "than were logged"
         )
+
+
+def find_steps(x: np.ndarray, y: np.ndarray, least: float, fewest: int = 1) -> list[int]:
+    """Return the indices from which `y` leaves its line in `x` by a step of `least` or more.
+
+    A step needs `fewest` points on either side, and must stand far out of the scatter.
+    """
+    count = len(x)
+    if count < max(6, 2 * fewest):
+        return []
+    x = x - x.mean()
+    rest = y - y.mean() - x * (x @ y) / (x @ x)
+    before = np.arange(1, count)
+    # How much of a step at each place the line has not already taken up.
+    weight = (before * (count - before) / count - np.cumsum(x)[:-1] ** 2 / (x @ x)).clip(1e-9)
+    sizes = -np.cumsum(rest)[:-1] / weight
+    clear = np.abs(sizes) * np.sqrt(weight) * (np.minimum(before, count - before) >= fewest)
+    at = int(np.argmax(clear)) + 1
+    changes = rest[2:] - rest[:-2]
+    scatter = np.quantile(np.abs(changes - np.median(changes)), 0.75) / 1.6
+    if clear[at - 1] <= 6 * scatter or max(abs(sizes[at - 1]), np.ptp(rest) / 2) < least:
+        return []
+    early, late = (find_steps(x[p], y[p], least, fewest) for p in (slice(at), slice(at, None)))
+    return [*early, *[at] * bool(early or late or abs(sizes[at - 1]) >= least)] + [
+        at + index for index in late
+    ]
+
+
+def split_at_steps(stretch: Stretch, least: float, tolerance: float) -> list[Stretch]:
+    """Part a stretch where a few samples were lost, which a tilted line would hide."""
+    steps = find_steps(stretch.logged, stretch.residuals, least)
+    if not steps:
+        return [stretch]
+    parts = zip(np.split(stretch.logged, steps), np.split(stretch.recorded, steps), strict=True)
+    return [_fit(*part, tolerance) for part in parts if len(part[0]) >= FEWEST]
+
+
+def trim_at_pauses(
+    stretches: list[Stretch], log: Pulses, recording: Pulses, marked: np.ndarray, tolerance: float
+) -> list[Stretch]:
+    """Drop the pulses beside a pause that could lie on its other side, and match by chance.
+
+    `marked` are the times at which the recording is known to have been paused.
+    """
+    limits = [-np.inf]
+    for before, after in pairwise(stretches):
+        near = recording[
+            slice(*np.searchsorted(recording.times, [before.recorded[0], after.recorded[-1]]))
+        ]
+        early, late = (
+            log.nearest(line.log_time(near.times), near.codes)[1] <= tolerance
+            for line in (before, after)
+        )
+        score = np.append(0, np.cumsum(early.astype(int) - late))
+        first, last = np.flatnonzero(score >= score.max() - 1)[[0, -1]]
+        times = np.r_[before.recorded[0], near.times, after.recorded[-1]]
+        known = marked[(marked >= times[first]) & (marked <= times[last + 1])]
+        limits += known[[0, -1]].tolist() if len(known) else [times[first], times[last + 1]]
+    trimmed = []
+    for stretch, (start, end) in zip(
+        stretches, np.reshape([*limits, np.inf], (-1, 2)), strict=True
+    ):
+        kept = (stretch.recorded >= start) & (stretch.recorded <= end)
+        if kept.sum() >= FEWEST - 2:
+            trimmed.append(
+                replace(stretch, logged=stretch.logged[kept], recorded=stretch.recorded[kept])
+            )
+    return trimmed
 
 
 def _search(

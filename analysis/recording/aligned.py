@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
 from motorlab import UserError
+from motorlab.analysis.recording.stated import stated
 from motorlab.session.storage.stored import Session
 
 NEURAL = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
@@ -53,6 +54,11 @@ class Recording:
     @property
     def sfreq(self) -> float:
         return float(self.raw.info["sfreq"])
+
+    @property
+    def events_left_out(self) -> int:
+        """How many of the session's events have no sample."""
+        return int(np.isnan(self.sample_at(self.session.events["onset"])).sum())
 
     def names(self, *kinds: str) -> list[str]:
         """Return the good channels of these types (`emg`, `ref_meg`); by default, the brain's."""
@@ -108,8 +114,10 @@ class Recording:
 
     def require_rate(self, least: float, purpose: str) -> None:
         """Refuse a recording sampled more slowly than `purpose` needs."""
-        if self.sfreq < least:
+        slower = stated(self.raw).rates  # an EDF's trigger line can be faster than its brain
+        rate = max((slower.get(name, self.sfreq) for name in self.names()), default=self.sfreq)
+        if rate < least:
             raise UserError(
-                f"The recording is sampled at {self.sfreq:g} Hz, and {purpose} needs {least:g} Hz "
+                f"The recording is sampled at {rate:g} Hz, and {purpose} needs {least:g} Hz "
                 "or more. Export it again at the amplifier's own rate."
             )

@@ -27,8 +27,14 @@ BY_NAME = {
     "seeg": r"SEEG",
     "stim": r"(STATUS|TRIG(GER)?S?|STI ?\d+)$",
     "misc": r"(DC|EXT|EXG|AUX|ADC|AI|BIP|ERG|GSR|MKR|TTL|TRIG|OSAT|PR|BP|E)[-_ ]?\d*[+-]?$|\$|PHOTO"
-    r"|DIODE|SYNC|S[AP]O2|ETCO2|CO2|PULSE|PLETH?|RESP|TEMP|EVENT|MARK|ACC[-_ ]?[XYZ]|FORCE|JOY",
+    r"|DIODE|SYNC|S[AP]O2|ETCO2|CO2|PULSE|PLETH?|RESP|TEMP|EVENT|MARK|ACC[-_ ]?[XYZ]|FORCE|JOY"
+    r"|MISC|ANALOG|AINP|DIGI|DIN[-_ ]?\d|BIT[-_ ]?\d|TRIG|STIM|AUDIO",
 }
+ALSO_SHAFTS = r"(E|AI|PR|BP|TEMP\D*)\d+"
+"""Names of other inputs that can be those of electrodes too."""
+CONTACT = r"(\D*?)[-_ .]?(\d+)('?)(-\D*\d+)?"
+CUT_AT = 15
+"""The letters that FIF keeps of a name. EDF keeps one more."""
 NUMBERED = {"", "E", "EEG", "CH", "CHAN", "CHANNEL"}
 """Names that only count the channels."""
 LONGEST_SHAFT = 20
@@ -45,24 +51,32 @@ def bare(name: str) -> str:
     return name.rstrip(".").replace("’", "'")
 
 
+def named_type(name: str) -> str | None:
+    """Return the type that a name gives away by itself, as `EKG1` does."""
+    kind = next((kind for kind, rule in BY_NAME.items() if re.match(rule, bare(name))), None)
+    return None if re.fullmatch(ALSO_SHAFTS, bare(name)) else kind
+
+
+def on_scalp(name: str) -> bool:
+    return bare(name) in _standard()
+
+
 def infer_types(names: Sequence[str]) -> list[str]:
     """Return a type for each channel that its file only calls EEG, from the names."""
-    plain, standard = [bare(name) for name in names], _standard().keys()
+    standard = _standard().keys()
+    # A long name can lose the end of its `-Ref`.
+    plain = [bare(re.sub(r"(?i)-(RE?|A|L)?$", "", n) if len(n) >= CUT_AT else n) for n in names]
     types: dict[str, str] = {}
     groups = defaultdict(list)
     for name in plain:
-        contact = re.fullmatch(r"([A-Z_]*'?)[-_ ]?(\d+)('?)(-[A-Z_']*\d+)?", name)
-        kind = next((kind for kind, rule in BY_NAME.items() if re.match(rule, name)), None)
-        if kind and not re.fullmatch(r"(E|AI|PR|BP)\d+", name):  # these can be electrodes too
+        if kind := named_type(name):
             types[name] = kind
-        elif contact:
+        elif contact := re.fullmatch(CONTACT, name):
             groups[contact[1] + contact[3]].append((name, int(contact[2])))
-    rest = [name for name in plain if name not in types]
-    scalp = any(name.endswith("Z") and name in standard for name in rest)
-    scalp &= sum(name in standard for name in rest) > len(rest) / 2
+    scalp = _is_cap([name for name in plain if name not in types], set(groups), "EXG1" in plain)
     banks = sum(len(group) == 32 for group in groups.values())  # BioSemi's A1 to A32, B1 to B32
     for stem, group in groups.items():
-        numbers = sorted(number for _, number in group)
+        numbers = sorted({number for _, number in group})
         in_a_row = any(b - a == 3 for a, b in zip(numbers, numbers[3:], strict=False))
         if "'" not in stem and (scalp or not in_a_row or (stem in NUMBERED and len(groups) < 3)):
             continue
@@ -70,8 +84,26 @@ def infer_types(names: Sequence[str]) -> list[str]:
             types |= {name: "seeg" for name, _ in group}
         elif not (banks and len(stem) == 1 and "A" in groups):
             types |= {name: "eeg" if stem in NUMBERED else "ecog" for name, _ in group}
+    shafts = {stem: types[group[0][0]] for stem, group in groups.items() if group[0][0] in types}
+    for name, whole in zip(plain, names, strict=True):
+        stem = re.sub(r"[-_ .]*(\d.*)?$", "", name, count=1)
+        if name not in types and (len(whole) >= CUT_AT or stem in shafts):  # cut anywhere
+            kin = [kind for other, kind in shafts.items() if stem and other.startswith(stem)]
+            types |= dict.fromkeys([name], kin[0]) if kin and name not in standard else {}
     inside = {"seeg", "ecog", "dbs"} & set(types.values())
     return [types.get(n, "misc" if inside and n not in standard else "eeg") for n in plain]
+
+
+def _is_cap(names: list[str], stems: set[str], biosemi: bool) -> bool:
+    """Return whether these are a scalp cap's names, though they count up as a shaft's do."""
+    known = [name for name in names if name in _standard()]
+    if any(name.endswith("Z") for name in known) and len(known) > len(names) / 2:
+        return True
+    if len(known) == len(names) and len(stems) > 1 and stems & {"FC", "CP", "AF", "PO"}:
+        return True
+    # ANT's equidistant caps have a midline Z, with rows to the left and the right of it.
+    rows = {stem for stem in stems if re.fullmatch(r"Z|[LR][A-HLR]?", stem)}
+    return ({"Z", "L", "R"} <= rows and len(stems - rows) < 2) or (biosemi and stems <= {"A", "B"})
 
 
 def matching(raw: Any, pattern: str, key: str) -> list[str]:
@@ -92,6 +124,12 @@ def one_channel(raw: Any, pattern: str, key: str) -> str:
     return found[0]
 
 
+def trigger_channels(raw: Any, options: RecordingOptions) -> list[str]:
+    """Return the channel that the settings name or, for a pattern, the lines of a port."""
+    pattern = options.trigger_channel
+    return matching(raw, pattern, "trigger_channel") if pattern else []
+
+
 def describe_channels(raw: Any, options: RecordingOptions, path: Path | None = None) -> None:
     """Set the types, the channels that are marked bad, and the positions of EEG electrodes."""
     stated = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
@@ -104,10 +142,12 @@ def describe_channels(raw: Any, options: RecordingOptions, path: Path | None = N
         if (name := row.get("name")) in types:
             types[name] = BIDS_TYPES.get(str(row.get("type")).upper(), types[name])
             bad |= {name} if row.get("status", "").lower() == "bad" else set()
-    lines = [("trigger_channel", options.trigger_channel), ("photodiode", options.photodiode)]
-    for key, line in [*lines, *(("hand.channels", name) for name in options.hand.channels)]:
+    for name in trigger_channels(raw, options):
+        types[name] = "stim" if types[name] == "stim" or _coded(options) else "misc"
+    lines = [("hand.channels", name) for name in options.hand.channels]
+    for key, line in [("photodiode", options.photodiode), *lines]:
         if line and types[name := one_channel(raw, line, key)] != "stim":
-            types[name] = "stim" if key == "trigger_channel" and _coded(options) else "misc"
+            types[name] = "misc"
     for pattern, kind in options.types.items():
         types |= dict.fromkeys(matching(raw, pattern, "types"), kind)
     changed = {name: kind for name, kind in types.items() if kind != stated[name]}

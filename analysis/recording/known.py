@@ -26,7 +26,7 @@ def known_runs(session: Session, raw: Any) -> list[Run] | None:
     known = session.meta.get("alignment")
     if not known:
         return None
-    if known["samples"] == raw.n_times and np.allclose(_probe(raw), known["probe"], 1e-5, 0):
+    if known["samples"] == raw.n_times and _is_same(raw, known["probe"]):
         return [Run(**run) for run in known["runs"]]
     if known["by"] == "import":
         raise UserError(
@@ -36,8 +36,18 @@ def known_runs(session: Session, raw: Any) -> list[Run] | None:
     return None
 
 
+def _is_same(raw: Any, probe: list[float]) -> bool:
+    """Trigger channels do not count: some are made by the reader, and differ between releases."""
+    signal = np.tile(np.array(raw.get_channel_types())[_picks(raw)] != "stim", 6)
+    return np.allclose(_probe(raw)[signal], np.array(probe)[signal], 1e-5, 0)
+
+
+def _picks(raw: Any) -> np.ndarray:
+    return np.linspace(0, len(raw.ch_names) - 1, 6).astype(int)
+
+
 def _probe(raw: Any) -> np.ndarray:
-    picks = np.linspace(0, len(raw.ch_names) - 1, 6).astype(int)
+    picks = _picks(raw)
     samples = np.linspace(0, raw.n_times - 1, 6).astype(int)
     values = [raw.get_data(None, n, n + 1, verbose="error")[picks, 0] for n in samples.tolist()]
     return np.nan_to_num(np.concatenate(values), posinf=0, neginf=0)

@@ -4,22 +4,24 @@ Times are seconds from the recording's first sample.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from motorlab.analysis.methods.clocks import Pulses
-from motorlab.analysis.methods.progress import progress
-from motorlab.analysis.recording.channels import one_channel
+from motorlab import moved
+from motorlab.analysis.methods.clocks import FEWEST
+from motorlab.analysis.recording.channels import trigger_channels
+from motorlab.analysis.recording.lines import Line, decode, find_lines
 from motorlab.protocols.options.recording import RecordingOptions
 from motorlab.session.storage.folder import SIMULATED
 
-BREAKS = r"(?i)(BAD |EDGE )?boundary$|New Segment|BAD_ACQ_SKIP"
+__getattr__ = moved.names(__name__)
+FILLED = "BAD_ACQ_SKIP|BAD_disconnection"
+"""Annotations over samples that only stand in for lost ones."""
+BREAKS = rf"(?i)(BAD |EDGE )?boundary$|New Segment|Amplifier (dis|re)connected|{FILLED}"
 """Annotations that say that the amplifier was stopped here."""
-LINE_VALUES = 32_000_000
-BLOCK = 1 << 17
 
 
 def list_marks(raw: Any, options: RecordingOptions | None = None) -> pd.DataFrame:
@@ -27,27 +29,63 @@ def list_marks(raw: Any, options: RecordingOptions | None = None) -> pd.DataFram
 
     Returns
     -------
-    `time` (s from the first sample), `code` (missing where an annotation holds no number), `name`
-    (the annotation, or the code as text) and `source` (the trigger channel, or `annotations`).
+    `time` (s from the first sample), `code` (missing where there is no number), `name` (the
+    annotation, the code as text, or the channel of a line with no codes) and `source` (the channel,
+    or `annotations`). A pulse has the time of its first sample, whichever way its line swings.
     Codes are as recorded, unless `options` has a mask or a shift.
     """
     options = options or RecordingOptions()
-    tables = [annotation_marks(raw).assign(source="annotations")]
-    for name, line in read_lines(raw, channels_of(raw, "stim", options.trigger_channel), float):
-        samples, codes = decode(*code_steps(line), options.mask, options.shift or 0)
-        found = {"time": samples / raw.info["sfreq"], "code": codes, "name": codes.astype(str)}
-        tables.append(pd.DataFrame(found).astype({"code": "Int64"}).assign(source=name))
+    notes, named = annotation_marks(raw), trigger_channels(raw, options)
+    lines, sfreq = find_lines(raw, named), raw.info["sfreq"]
+    ported = {name for line in lines for name in line.bits}
+    found = [(line, line_marks(line, sfreq, options)) for line in lines if line.name not in ported]
+    # Analog inputs hold much else, and a port often repeats what a trigger channel has.
+    others = notes["code"].notna().any() or any(line.digital for line in lines)
+    found = [
+        (line, table)
+        for line, table in found
+        if named
+        or line.digital
+        or (line.coded and not line.bits)
+        or (not others and (line.bits or line.even) and len(table) >= FEWEST)
+    ]
+    whole = [set(table["time"]) for line, table in found if not line.bits]
+    found = [
+        (line, table)
+        for line, table in found
+        if not (line.bits and any(set(table["time"]) <= times for times in whole))
+    ]
+    # Lines that all rise to 1, or to 5 V, differ only by their names.
+    heights = Counter(t["name"].iloc[0] for line, t in found if line.edges and len(t))
+    tables = [notes.assign(source="annotations")]
+    for line, table in found:
+        if line.edges and len(table) and heights[table["name"].iloc[0]] > 1:
+            table = table.assign(code=pd.NA, name=line.name).astype({"code": "Int64"})
+        tables.append(table)
     marks = pd.concat([table for table in tables if len(table)] or tables[:1])
     return marks.sort_values("time", kind="stable", ignore_index=True)
 
 
+def line_marks(line: Line, sfreq: float, options: RecordingOptions) -> pd.DataFrame:
+    """Return the pulses of one line, as `list_marks` does."""
+    found: dict[str, Any] = {"time": [], "code": None, "name": line.name}
+    if line.steps is not None and line.coded:
+        samples, codes = decode(*line.steps, options.mask, options.shift or 0, sfreq)
+        found = {"time": samples / sfreq, "code": codes, "name": codes.astype(str)}
+    elif line.edges:
+        found["time"] = np.ceil(line.edges.times[line.edges.codes == 1] * sfreq) / sfreq
+    return pd.DataFrame(found).astype({"code": "Int64"}).assign(source=line.name)
+
+
 def annotation_marks(raw: Any) -> pd.DataFrame:
     """Return `time`, `code` and `name` of the annotations. `Stimulus/S 12` has the code 12."""
-    notes = [
-        (onset - raw.first_time, str(text))
-        for onset, text in zip(raw.annotations.onset, raw.annotations.description, strict=True)
-        if not re.match(BREAKS, text) and not text.endswith(SIMULATED)
-    ]
+    notes, latest = [], dict[str, float]()
+    for onset, text in zip(raw.annotations.onset, raw.annotations.description, strict=True):
+        # EGI's files have a channel for each event, and MNE notes every sample at which it is on.
+        held = text in raw.ch_names and onset - latest.get(text, -1) < 1.5 / raw.info["sfreq"]
+        latest[text] = onset
+        if not held and not re.match(BREAKS, text) and not text.endswith(SIMULATED):
+            notes.append((onset - raw.first_time, str(text)))
     numbers = [re.fullmatch(r"\D*?(\d{1,9})(\.0*)?\s*", text) for _, text in notes]
     return pd.DataFrame(
         {
@@ -64,80 +102,22 @@ def breaks(raw: Any) -> np.ndarray:
     for note in raw.annotations:
         if re.match(BREAKS, note["description"]):
             onset = note["onset"] - raw.first_time
-            times += [onset, onset + note["duration"] * ("SKIP" in note["description"])]
+            times += [onset, onset + note["duration"] * bool(re.match(FILLED, note["description"]))]
     return np.unique(np.round(np.multiply(times, raw.info["sfreq"])).astype(int))
 
 
-def channels_of(raw: Any, kind: str, named: str | None = None) -> list[str]:
-    """Return the channels of a type, or only the one that `trigger_channel` names."""
-    names = [n for n, t in zip(raw.ch_names, raw.get_channel_types(), strict=True) if t == kind]
-    return [n for n in names if not named or n == one_channel(raw, named, "trigger_channel")]
-
-
-def read_lines(
-    raw: Any, names: Sequence[str], dtype: Any = np.float32
-) -> Iterator[tuple[str, np.ndarray]]:
-    """Give each channel whole, reading as many at once as a bounded memory holds."""
-    together = max(1, LINE_VALUES * 4 // np.dtype(dtype).itemsize // raw.n_times)
-    for first in range(0, len(names), together):
-        group = names[first : first + together]
-        picks = [raw.ch_names.index(name) for name in group]
-        lines = np.empty((len(group), raw.n_times), dtype)
-        for start in progress(range(0, raw.n_times, BLOCK), "Reading trigger lines"):
-            stop = min(start + BLOCK, raw.n_times)
-            lines[:, start:stop] = raw.get_data(picks, start, stop, verbose="error")
-        yield from zip(group, lines, strict=True)
-
-
-def code_steps(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the samples at which a trigger channel changes, 0 first, and its values from there."""
-    values = np.rint(np.nan_to_num(line, posinf=0, neginf=0).clip(-(2**40), 2**40)).astype(np.int64)
-    # The top line of a signed word makes it negative.
-    values[values < 0] &= 0xFFFF if values.min() >= -(2**15) else 0xFFFFFFFF
-    samples = np.append(0, np.flatnonzero(np.diff(values)) + 1)
-    return samples, values[samples]
-
-
-def decode(
-    samples: np.ndarray, values: np.ndarray, mask: int | None = None, shift: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first sample and the code of each pulse, from `code_steps`."""
-    values = (values & (mask or -1)) >> shift
-    changed = np.append(True, np.diff(values) != 0)
-    samples, values = samples[changed], values[changed]
-    # A value that lasts one sample, on the way from one code to the next, is lines out of step.
-    before, now, after = values[:-2], values[1:-1], values[2:]
-    between = (now & ~(before | after) == 0) & (before & after & ~now == 0)
-    rest = np.bitwise_and.reduce(values)  # only lines that never fall are high then
-    passing = np.flatnonzero(between & (now != rest) & (np.diff(samples)[1:] == 1)) + 1
-    samples[passing + 1] = samples[passing]
-    kept = values != rest
-    kept[passing] = kept[0] = False
-    return samples[kept], values[kept]
-
-
-def find_edges(line: np.ndarray, sfreq: float) -> Pulses | None:
-    """Return where a two-level line leaves its usual level (code 1) and comes back (code 0).
-
-    Each time is that of the crossing halfway between the levels. Any other line gives None.
-    """
-    if len(line) < 8 or not np.isfinite(line).any():
-        return None
-    thinned = line[:: max(1, len(line) // 200_000)]
-    line = np.nan_to_num(line - np.nanmedian(thinned), posinf=0, neginf=0)
-    starts = np.arange(0, len(line), max(1, int(2 * sfreq)))
-    # Heights are taken window by window, so that one large artefact does not set the threshold.
-    peaks = np.maximum.reduceat(line, starts), -np.minimum.reduceat(line, starts)
-    tops = [np.sort(side)[-1 - min(len(side) // 10, 4 + len(side) // 100)] for side in peaks]
-    side = int(tops[1] > tops[0])
-    if tops[side] <= 10 * np.median(np.abs(np.diff(line[:200_000]))):
-        return None
-    line /= np.median(peaks[side][peaks[side] > tops[side] / 2]) * (-1 if side else 1)
-    clear = np.flatnonzero((line < 0.35) | (line > 0.65))
-    if len(clear) < 0.9 * len(line):
-        return None
-    high = line[clear] > 0.5
-    turns = np.flatnonzero(np.diff(high)) + 1
-    crossings = np.flatnonzero(np.diff(line > 0.5))
-    at = crossings[np.searchsorted(crossings, clear[turns]) - 1]
-    return Pulses.of((at + (0.5 - line[at]) / (line[at + 1] - line[at])) / sfreq, high[turns])
+def unbroken(raw: Any) -> list[tuple[int, int, float]]:
+    """Return the parts between the gaps whose length the file states: first sample, end, and the
+    seconds lost before it. Samples that only fill a gap are in no part."""
+    sfreq, notes = raw.info["sfreq"], raw.annotations
+    gaps = []
+    for note, extras in zip(notes, notes.extras, strict=True):
+        filled = note["duration"] * bool(re.match(FILLED, note["description"]))
+        if filled or "lost" in extras:
+            start, stop = np.rint((note["onset"] - raw.first_time + np.array([0, filled])) * sfreq)
+            gaps.append((int(start), int(stop), float(extras.get("lost", 0))))
+    parts, first, lost = [], 0, 0.0
+    for start, stop, seconds in [*sorted(gaps), (int(raw.n_times), 0, 0.0)]:
+        parts += [(first, start, lost)] if start > first else []
+        first, lost = max(first, stop), lost + seconds
+    return parts or [(0, int(raw.n_times), 0.0)]

@@ -8,14 +8,16 @@ import numpy as np
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Recording
-from motorlab.analysis.recording.alignment import Alignment, align
+from motorlab.analysis.recording.alignment import Alignment
 from motorlab.analysis.recording.channels import describe_channels, find_dead, one_channel
+from motorlab.analysis.recording.choosing import align
 from motorlab.analysis.recording.files import format_of, main_files
 from motorlab.analysis.recording.hand import Hand, read_hand
 from motorlab.analysis.recording.known import known_runs
 from motorlab.analysis.recording.photodiode import Light, measure_light
 from motorlab.analysis.recording.reading import read_recording
 from motorlab.analysis.recording.sources import Sources
+from motorlab.analysis.recording.stated import ELECTRODES, tell
 from motorlab.analysis.recording.streamed import (
     BODY,
     add_streams,
@@ -71,7 +73,12 @@ def open_recording(
         sources = Sources(session, read_recording(files, options), options)
         if not (runs := known_runs(session, sources.raw)):
             alignment = align(sources)
-            runs = alignment.runs
+            runs, line = alignment.runs, alignment.source.channel
+            if (
+                line in sources.raw.ch_names
+                and sources.raw.get_channel_types(line)[0] in ELECTRODES
+            ):
+                sources.raw.set_channel_types({line: "misc"}, on_unit_change="ignore")
         recording = Recording(session, sources.raw, runs)
         if body:
             times = recording.time_at(np.arange(recording.raw.n_times))
@@ -93,6 +100,12 @@ def open_recording(
             "The recording has no usable MEG, EEG or intracranial channel: "
             f"{len(raw.info['bads'])} of {len(raw.ch_names)} are flat, NaN or marked bad, and the "
             "rest are of other types. Set types with --set \"recording.types={'NAME*': eeg}\"."
+        )
+    if lost := recording.events_left_out:
+        tell(
+            raw,
+            f"{lost} of {len(session.events)} events lie where the recording has no samples whose "
+            "time is sure, and are left out of it.",
         )
     light = _find_light(recording, sources, alignment)
     given = options.display_latency

@@ -1,33 +1,45 @@
 """Makes a recording of LSL streams: those of an XDF file, or those that a session stored."""
 
-import gzip
-import logging
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
-from motorlab import UserError
+from motorlab import UserError, moved
+from motorlab.analysis.methods.clocks import find_steps
 from motorlab.analysis.recording.aligned import Run
+from motorlab.analysis.recording.lines import is_stepped
+from motorlab.analysis.recording.stated import add_gaps, set_notes, si_scale, stated, tell
 from motorlab.session.storage.streams import Stream
 from motorlab.tasks.units import suggest
 
+__getattr__ = moved.names(__name__)
 BRAIN = {"eeg": "eeg", "exg": "eeg", "ieeg": "seeg", "seeg": "seeg", "ecog": "ecog", "lfp": "dbs"}
 BRAIN |= {"meg": "mag"}
 BODY = {"emg": "emg", "ecg": "ecg", "ekg": "ecg", "eog": "eog"}
-SCALES = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "uv": 1e-6, "μv": 1e-6}
-SCALES |= {"microvolt": 1e-6, "ft": 1e-15, "femtotesla": 1e-15, "pt": 1e-12, "picotesla": 1e-12}
+MARKERS = ("marker", "markers", "event", "events", "trigger", "triggers", "stim")
 GAP = 0.1
 """Seconds without a sample, beyond two periods, that are a pause and not the network's jitter."""
-BREAK = "EDGE boundary"
+LEAST_STEP = 0.002
+"""Seconds. A smaller step in jittery stamps is left to the line through them."""
+WANDER = 0.003
+LONG_RUN = 20.0
+"""Seconds from which a run shows its own rate."""
 
 
 def is_sampled(stream: Stream) -> bool:
-    return stream.rate > 0 and len(stream.times) > 1 and stream.values.dtype.kind in "iuf"
+    """Return whether a stream is a signal. Its stamps tell, since senders misstate their rate."""
+    if len(stream.times) < 2 or stream.values.dtype.kind not in "iuf":
+        return False
+    span, kind = np.ptp(stream.times), stream.kind.lower()
+    if kind in BRAIN | BODY:
+        return bool(stream.rate > 0 or len(stream.times) > 20 * span > 0)
+    low, usual, high = np.quantile(np.diff(stream.times), [0.25, 0.5, 0.75])
+    sparse = len(stream.times) < stream.rate * span / 2 and high * stream.rate > 2
+    return stream.rate > 0 and not (sparse and (kind in MARKERS or high - low > usual / 4))
 
 
 def main_stream(streams: Sequence[Stream], name: str | None) -> Stream | None:
@@ -43,37 +55,100 @@ def main_stream(streams: Sequence[Stream], name: str | None) -> Stream | None:
 
 def stream_runs(stream: Stream) -> list[Run]:
     """Return a stream's unbroken parts, each on the straight line through its jittery stamps."""
-    gaps = np.flatnonzero(np.abs(np.diff(stream.times)) > GAP + 2 / stream.rate) + 1
+    times = stream.times
+    lag = int(np.clip(len(times) // 8, 1, 64))
+    step = float(np.median(times[lag:] - times[:-lag])) / lag
+    step = step if step > 0 else float(np.ptp(times)) / len(times) or 1 / stream.rate
+    parts = list(pairwise([0, *_dropouts(times, step), len(times)]))
+    sums = []
+    for start, stop in parts:
+        counts = np.arange(stop - start) - (stop - start - 1) / 2
+        sums.append((counts @ (times[start:stop] - times[start:stop].mean()), counts @ counts))
+    if max(stop - start for start, stop in parts) * step > 10 * GAP:
+        step = float(np.divide(*np.sum(sums, axis=0)))
+    elif abs(step * stream.rate - 1) < 0.1:
+        step = 1 / stream.rate
     runs = []
-    for start, stop in pairwise([0, *gaps.tolist(), len(stream.times)]):
-        times, step = stream.times[start:stop], 1 / stream.rate
-        counts = np.arange(len(times)) - (len(times) - 1) / 2
-        if times[-1] - times[0] > 10 * GAP:
-            step = float(counts @ (times - times.mean()) / (counts @ counts))
-        runs.append(Run(start, stop, float(times.mean() + step * counts[0]), step))
+    for (start, stop), (rise, spread) in zip(parts, sums, strict=True):
+        own = float(rise / spread) if (stop - start) * step > LONG_RUN else step
+        middle = float(times[start:stop].mean())
+        runs.append(Run(start, stop, middle - own * (stop - start - 1) / 2, own))
     return runs
+
+
+def _dropouts(times: np.ndarray, step: float) -> list[int]:
+    """Return the samples from which the stamps stay later or earlier than their count says."""
+    late = times - times[0] - step * np.arange(len(times))
+    jumps, size = np.diff(late), max(4, round(0.25 / step))
+    jitter = np.quantile(np.abs(jumps), 0.99, method="lower")
+    # One that stands out of the jitter is seen at once, unless the stamps catch up again.
+    lasting = np.abs(np.diff(ndimage.median_filter(late, 2 * size + 1, mode="nearest")))
+    plain = (np.abs(jumps) > max(step / 2, 3 * jitter)) & (lasting > np.abs(jumps) / 2)
+    found = (np.flatnonzero(plain | (lasting > GAP + 2 * step)) + 1).tolist()
+    for start, stop in pairwise([0, *found, len(times)]):
+        count = (stop - start) // size
+        if count < 8:
+            continue
+        levels = np.median(late[start : start + count * size].reshape(count, size), axis=1)
+        for block in find_steps(np.arange(count), levels, max(LEAST_STEP, 0.75 * step), 2):
+            if not _is_abrupt(levels, block):
+                continue
+            first = start + (block - 2) * size
+            near = late[first : first + 4 * size]
+            middle = (levels[block - 2] + levels[block + 1]) / 2
+            sums = np.cumsum(near - middle) * np.sign(levels[block + 1] - middle)
+            found.append(first + int(np.argmin(sums[:-1])) + 1)
+    return sorted(set(found))
+
+
+def _is_abrupt(levels: np.ndarray, at: int) -> bool:
+    """Return whether the level changes here far more than elsewhere, and does not just wander."""
+    for width in (1, 4, 16):
+        if width <= min(at - 1, len(levels) - at - 1):
+            means = np.convolve(levels, np.ones(width) / width, "valid")
+            changes = means[width + 2 :] - means[: -width - 2]
+            changes = np.abs(changes - np.median(changes))
+            if changes[at - 1 - width] > 7 * np.median(changes):
+                return True
+    return False
 
 
 def stream_raw(main: Stream, others: Sequence[Stream]) -> tuple[Any, list[Run]]:
     """Return one stream as a recording, with the others as further channels and annotations."""
     runs = stream_runs(main)
-    times = _times(runs)
     rate = 1 / max(runs, key=lambda run: run.stop - run.start).step
-    sfreq = main.rate if abs(rate / main.rate - 1) < 5e-4 else rate  # senders misstate their rate
+    sfreq = main.rate if abs(main.rate / rate - 1) < 5e-4 else rate  # senders misstate their rate
     info = mne.create_info(_unique(main.channels, []), sfreq, _kind(main), verbose="error")
     raw = ExtendedRaw(info, None, main.values, _scales(main))
-    raw = add_streams(raw, times, [stream for stream in others if is_sampled(stream)])
-    notes = [(run.start / sfreq, BREAK) for run in runs[1:]]
+    sampled, (times, wander) = [s for s in others if is_sampled(s)], _sample_times(main, runs)
+    raw = add_streams(raw, times, sampled)
+    rates = [rate for s in sampled for rate in [1 / stream_runs(s)[0].step] * len(s.channels)]
+    added = zip(raw.ch_names[len(main.channels) :], rates, strict=True)
+    stated(raw).rates.update({name: own for name, own in added if own < 0.95 * sfreq})
+    if abs(main.rate / rate - 1) > 0.01:
+        note = f"The stream states {main.rate:g} Hz. Its stamps show {rate:.5g} Hz, which was used."
+        stated(raw).notes.append(note)
+    if wander:
+        tell(raw, f"The stream's stamps wander up to {wander * 1e3:.0f} ms from a steady rate.")
+    notes, dropped = [], 0
     for stream in others:
-        if not is_sampled(stream) and len(stream.times) and len(stream.values) == 1:
-            for run in runs:
-                at = run.start + (stream.times - run.time) / run.step
-                inside = (at >= run.start - 0.5) & (at < run.stop)
-                onsets = at[inside].clip(0) / sfreq
-                notes += zip(onsets, map(str, stream.values[0, inside]), strict=True)
-    if notes:
-        onsets, texts = zip(*notes, strict=True)
-        raw.set_annotations(mne.Annotations(onsets, 0, texts), verbose="error")
+        if is_sampled(stream) or (len(stream.values) > 1 and stream.kind.lower() not in MARKERS):
+            continue
+        samples = np.full(len(stream.times), np.nan)
+        for run in runs:
+            own, step = times[run.start : run.stop], run.step
+            inside = (stream.times >= own[0] - step / 2) & (stream.times < own[-1] + step + 1e-6)
+            last = run.stop - (0.8 if run is not runs[-1] else 0.01)  # not on the next run's first
+            ends = np.append(own, own[-1] + step)
+            at = np.interp(stream.times[inside], ends, np.arange(len(ends)))
+            samples[inside] = np.minimum(run.start + at, last)
+        kept = np.isfinite(samples)
+        texts = map(str, stream.values[0, kept])
+        notes += [(at / sfreq, 0.0, text) for at, text in zip(samples[kept], texts, strict=True)]
+        dropped += int((~kept).sum())
+    set_notes(raw, notes, dropped)
+    lost = [((b.time - a.time) * rate - (b.start - a.start)) / sfreq for a, b in pairwise(runs)]
+    add_gaps(raw, [run.start for run in runs[1:]], lost)
     return raw, runs
 
 
@@ -91,84 +166,44 @@ def add_streams(raw: Any, times: np.ndarray, streams: Sequence[Stream]) -> Any:
     for stream in streams:
         runs = stream_runs(stream)
         for source, scale, row in zip(stream.values, _scales(stream), rows, strict=False):
+            coded = _kind(stream) == "misc" and is_stepped(source)
             for run in runs:
                 piece = source[run.start : run.stop] * scale
-                if run.step * sfreq < 0.95 and len(piece) > 50:  # against aliasing
+                if run.step * sfreq < 0.95 and len(piece) > 50 and not coded:  # against aliasing
                     sos = signal.butter(8, 0.4 * sfreq, fs=1 / run.step, output="sos")
                     piece = signal.sosfiltfilt(sos, piece)
                 at = (times - run.time) / run.step
                 inside = (at >= 0) & (at <= len(piece) - 1)
+                at = np.rint(at) if coded else at  # a value between two codes is no code
                 row[inside] = np.interp(at[inside], np.arange(len(piece)), piece)
+    plain = raw.info.copy()
+    plain.pop("temp", None)
     stubs = [
         mne.io.RawArray(np.zeros((info["nchan"], 1)), info, verbose="error")
-        for info in (raw.info.copy(), mne.create_info(names, sfreq, kinds))
+        for info in (plain, mne.create_info(names, sfreq, kinds))
     ]
     info = stubs[0].add_channels(stubs[1:], force_update_info=True).info
     extended = ExtendedRaw(info, raw, values, np.ones(len(values)))
-    notes = raw.annotations
+    extended.info["temp"], notes = stated(raw), raw.annotations
     moved = mne.Annotations(notes.onset - raw.first_time, notes.duration, notes.description)
     return extended.set_annotations(moved, verbose="error")
 
 
-def read_xdf(path: Path, name: str | None) -> tuple[Any, bool]:
-    """Return an XDF file as a recording, and whether the file is whole."""
-    import pyxdf
-
-    logger = logging.getLogger("pyxdf")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with (open if path.suffix.lower() == ".xdf" else gzip.open)(path, "rb") as file:
-            whole = _chunks_whole(file)
-            file.seek(0)
-            loaded = pyxdf.load_xdf(file, dejitter_timestamps=False)[0]
-    finally:
-        logger.setLevel(level)
-    streams = [_from_xdf(stream) for stream in loaded if len(stream["time_stamps"])]
-    main = main_stream(streams, name)
-    main = main or max(filter(is_sampled, streams), key=lambda s: s.values.size, default=None)
-    if main is None:
-        raise UserError(
-            f"'{path}' holds no stream of samples: it is truncated, or only markers were recorded."
+def _sample_times(stream: Stream, runs: list[Run]) -> tuple[np.ndarray, float]:
+    """Return each sample's time on its run's line, and 0. Where the stamps wander from the lines,
+    as those of a sender with no steady clock do, follow them and return how far they go."""
+    lines = [run.time + run.step * np.arange(run.stop - run.start) for run in runs]
+    off = [
+        ndimage.median_filter(
+            stream.times[run.start : run.stop] - line, 2 * round(2 / run.step) + 1, mode="mirror"
         )
-    others = [s for s in streams if s is not main and s.name != "motorlab-kinematics"]
-    return stream_raw(main, others)[0], whole
-
-
-def _from_xdf(stream: dict[str, Any]) -> Stream:
-    info, values = stream["info"], stream["time_series"]
-    values = np.array(values, object) if isinstance(values, list) else values
-    try:
-        described = info["desc"][0]["channels"][0]["channel"]
-    except (KeyError, IndexError, TypeError):
-        described = []
-    if len(described) != values.shape[1]:
-        described = [{}] * values.shape[1]
-
-    def field(entry: Any, key: str) -> str:
-        return str(((entry or {}).get(key) or [""])[0] or "")
-
-    kind = field(info, "type")
-    labels = [field(c, "label") or f"{kind or 'Ch'} {n:03}" for n, c in enumerate(described, 1)]
-    units = tuple(field(channel, "unit") for channel in described)
-    rate, times = float(field(info, "nominal_srate")), stream["time_stamps"]
-    return Stream(field(info, "name"), kind, tuple(labels), units, rate, times, values.T)
-
-
-def _chunks_whole(file: Any) -> bool:
-    """Return whether the file ends where a chunk does. pyxdf reads a cut file without a word."""
-    file.seek(4)
-    while width := file.read(1):
-        if width[0] not in (1, 4, 8):
-            return False
-        file.seek(max(int.from_bytes(file.read(width[0]), "little") - 1, 0), 1)
-        if not file.read(1):
-            return False
-    return True
-
-
-def _times(runs: list[Run]) -> np.ndarray:
-    return np.concatenate([run.time + run.step * np.arange(run.stop - run.start) for run in runs])
+        for run, line in zip(runs, lines, strict=True)
+    ]
+    wander = float(np.abs(np.concatenate(off)).max())
+    if wander <= max(WANDER, runs[0].step):
+        return np.concatenate(lines), 0.0
+    followed = [np.maximum.accumulate(a + b) for a, b in zip(lines, off, strict=True)]
+    return np.concatenate(followed), wander
 
 
 def _kind(stream: Stream) -> str:
@@ -178,7 +213,7 @@ def _kind(stream: Stream) -> str:
 def _scales(stream: Stream) -> np.ndarray:
     """To SI units. Voltages with no unit are in microvolts, as is LSL's convention."""
     usual = 1.0 if _kind(stream) in ("misc", "mag") else 1e-6
-    return np.array([SCALES.get(unit.casefold().rstrip("s"), usual) for unit in stream.units])
+    return np.array([si_scale(unit, "v|volts?|t|teslas?") or usual for unit in stream.units])
 
 
 def _unique(names: Sequence[str], taken: Sequence[str]) -> list[str]:

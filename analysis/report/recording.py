@@ -14,6 +14,7 @@ from motorlab.analysis.recording.alignment import Alignment, sittings
 from motorlab.analysis.recording.hand import LEAST_EXPLAINED, Hand
 from motorlab.analysis.recording.opening import Opened
 from motorlab.analysis.recording.photodiode import Light
+from motorlab.analysis.recording.stated import stated
 from motorlab.analysis.report import KeyFigure, Report, Section, counted, number
 from motorlab.analysis.report.style import COLOURS, FAINT, INK, OURS, histogram
 from motorlab.protocols.options.recording import RecordingOptions
@@ -70,6 +71,9 @@ def _add_overview(
         recording.span(a, b) is None for a, b in zip(trials["start"], trials["end"], strict=True)
     )
     report.results["recording"]["trials_not_covered"] = cut
+    report.results["recording"]["events_not_covered"] = recording.events_left_out
+    for note in dict.fromkeys(stated(recording.raw).notes):
+        section.warn(note)
     if cut:
         section.warn(
             f"The recording lacks all or part of {cut} of {counted(len(trials), 'trial')}: it "
@@ -213,6 +217,7 @@ def _add_fit(
     report.results["recording"]["alignment"] = source.detail | {
         "by": source.kind,
         "channel": source.channel,
+        "carries": source.carries,
         "matched": matched,
         "missing": missing,
         "stray": stray,
@@ -244,7 +249,7 @@ def _add_fit(
     bits = " (mask {mask:#x}, shift {shift})".format(**source.detail) if source.detail else ""
     caption = (
         f"Alignment by {source.name}{bits}: how far each pulse lies from the fitted line. Sampling "
-        f"alone spreads them over ±{500 / recording.sfreq:.2f} ms. Grey: time not recorded."
+        f"alone spreads them over ±{500 / source.rate:.2f} ms. Grey: time not recorded."
     )
     with section.figure(caption, 2.6) as figure:
         panels = figure.subplots(

@@ -61,10 +61,11 @@ class RecordingOptions(Model):
     stream: str | None = setting(None, "The LSL stream that holds the brain's signals.")
     allow_truncated: bool = setting(False, "Read what there is of a file that was cut short.")
     align_by: Literal["auto", "codes", "annotations", "pulses", "photodiode"] = setting(
-        "auto", "What the recording is aligned by. `auto` tries each, in this order."
+        "auto", "What the recording is aligned by. `auto` tries each, and takes the surest fit."
     )
     trigger_channel: str | None = setting(
-        None, "The channel that holds the codes or the pulses. By default, it is searched for."
+        None,
+        "The channel of the codes or pulses, or a pattern for a port's lines. By default, found.",
     )
     events: Names = setting([], "The only events that reached the amplifier, if not all did.")
     mask: Annotated[int | None, BeforeValidator(_bits)] = setting(

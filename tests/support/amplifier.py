@@ -15,10 +15,11 @@ from motorlab.session.storage.stored import Session
 from motorlab.simulation.recording.amplifier import Amplifier
 
 
-def made_session(folder, seed=1, pace=0, seconds=112):
+def made_session(folder, seed=1, pace=0, seconds=112, cued=False):
     """Write a session's record directly, which is quick at any length.
 
-    The seed sets the waits and the sync pulses, and `pace` the participant's own times.
+    The seed sets the waits and the sync pulses, and `pace` the participant's own times. In a
+    `cued` session a cue comes with each target, so that the target's code follows it by 20 ms.
     """
     plan, person = np.random.default_rng(seed), np.random.default_rng([seed, pace, 1])
     frames = np.arange(seconds * 60)
@@ -28,6 +29,7 @@ def made_session(folder, seed=1, pace=0, seconds=112):
         trial = len(attempts) + 1
         steps = at + np.cumsum([0, plan.integers(40, 90), person.integers(15, 40), 30])
         names = "fixation_on", "target_on", "movement", "feedback_on"
+        events += [(int(steps[1]), "cue_on", trial, 0, 1)] * cued
         events += zip(steps.tolist(), names, [trial] * 4, (1, 1, 0, 1), (2, 3, 5, 6), strict=True)
         attempts.append((trial, trial, at / 60, steps[-1] / 60, "finished", "{}"))
         at = steps[-1] + person.integers(30, 70)

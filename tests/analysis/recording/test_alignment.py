@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pytest
 from edfio import Edf, EdfAnnotation, EdfSignal, Patient
+from scipy import signal
 
 from motorlab import UserError
 from motorlab.analysis.report import write_report
@@ -107,11 +108,9 @@ def test_codes_in_annotations_and_no_name_in_the_report(bench, tmp_path):
     sent, count = bench.session.triggers, len(bench.times) // 1000 * 1000
     onsets = np.searchsorted(bench.times, sent["time"]) / 1000
     notes = [EdfAnnotation(t, None, f"S{c:3}") for t, c in zip(onsets, sent["code"], strict=True)]
-    signal = EdfSignal(bench.rng.normal(size=count), 1000, label="Cz")
+    noise = EdfSignal(bench.rng.normal(size=count), 1000, label="Cz")
     notes.append(EdfAnnotation(1, None, "Quixote wakes"))
-    Edf([signal], patient=Patient(name="Quixote"), annotations=notes).write(
-        tmp_path / "Quixote.edf"
-    )
+    Edf([noise], patient=Patient(name="Quixote"), annotations=notes).write(tmp_path / "Quixote.edf")
     check(bench, tmp_path / "Quixote.edf", "annotations", slice(count))
     page = write_report(opened(bench.session, tmp_path / "Quixote.edf")[2], tmp_path / "out")
     assert all(b"Quixote" not in file.read_bytes() for file in page.parent.iterdir())
@@ -200,6 +199,60 @@ def test_another_session_is_refused_even_with_the_same_seed(session, tmp_path, l
     path = other.write(tmp_path, **{line: codes if line == "STI" else other.analog(codes > 0)})
     with pytest.raises(UserError, match="does not match the session"):
         opened(session, path)
+
+
+def test_a_line_that_fits_two_events_is_refused_until_one_is_named(tmp_path):
+    bench = Bench(made_session(tmp_path, cued=True))
+    sent = bench.session.triggers
+    line = bench.place(sent["time"][sent["code"] == 3], np.ones_like, (0, 0.01))
+    for lines in ({"DC01": bench.analog(line)}, {"STI": line}):
+        path = bench.write(tmp_path, **lines)
+        with pytest.raises(UserError, match=r"(?s)20\.\d ms apart.*recording.events=\[target_on\]"):
+            opened(bench.session, path)
+        check(bench, path, "pulses", events="target_on")
+
+
+def test_two_lines_that_disagree_are_refused_until_one_is_named(bench, tmp_path):
+    line = bench.sync_line()
+    path = bench.write(tmp_path, DC01=bench.analog(line), AUX5=bench.analog(np.roll(line, 9)))
+    with pytest.raises(UserError, match=r"recording\.trigger_channel=DC01"):
+        opened(bench.session, path)
+    check(bench, path, "pulses", trigger_channel="DC01")
+
+
+@pytest.mark.parametrize("wired", [True, False])
+def test_the_cable_is_trusted_before_markers_and_markers_before_a_sound(bench, tmp_path, wired):
+    sent = bench.session.triggers
+    sound = bench.place(sent["time"][sent["code"] == 2] + 0.03, np.ones_like, (0, 0.05))
+    raw = bench.raw(AUX1=bench.analog(bench.sync_line() if wired else sound))
+    onsets = np.searchsorted(bench.times, sent["time"] + 0.02 * wired) / 1000
+    raw.set_annotations(mne.Annotations(onsets, 0, sent["code"].astype(str).tolist()))
+    check(bench, saved(raw, tmp_path), "pulses" if wired else "annotations")
+
+
+@pytest.mark.parametrize("shape", ["long", "inverted and long", "AC-coupled", "quiet"])
+def test_a_pulse_is_timed_by_its_start(bench, tmp_path, shape):
+    starts = bench.session.triggers.query("code == 128")["time"]
+    line = bench.place(starts, np.ones_like, (0, 0.4 if "long" in shape else 0.02))
+    if shape == "AC-coupled":
+        line = signal.lfilter([1, -1], [1, -0.7], line)
+    line = bench.analog(line if shape == "long" else -line)
+    lines = {"STI": np.rint(line * 40) / 8 + 5} if shape == "quiet" else {"DC01": line}
+    check(bench, bench.write(tmp_path, **lines), "pulses")
+
+
+@pytest.mark.parametrize("lost", [4, 6, 9])
+def test_a_few_lost_samples_are_not_hidden_in_the_drift(bench, tmp_path, lost):
+    keep = np.delete(np.arange(len(bench.times)), np.arange(90_000, 90_000 + lost))
+    check(bench, bench.write(tmp_path, keep, STI=bench.trigger_line()), "codes", keep, share=0.97)
+
+
+def test_events_on_samples_that_only_fill_a_gap_are_left_out(bench, tmp_path):
+    raw = bench.raw(STI=bench.trigger_line())
+    raw.annotations.append(40, 5, "BAD_ACQ_SKIP")
+    results = check(bench, saved(raw, tmp_path), "codes", share=0.95)[1]
+    inside = bench.session.events["onset"].between(*bench.times[[40_000, 45_000]]).sum()
+    assert results["events_not_covered"] == inside > 0
 
 
 def test_a_recording_with_no_pulses_is_refused(bench, tmp_path):

@@ -7,7 +7,8 @@ from edfio import Edf, EdfSignal
 
 from motorlab import UserError
 from motorlab.analysis.recording.channels import infer_types
-from motorlab.analysis.recording.marks import code_steps, decode, find_edges, list_marks
+from motorlab.analysis.recording.lines import code_steps, decode, find_edges
+from motorlab.analysis.recording.marks import list_marks
 from motorlab.analysis.recording.reading import read_recording
 from motorlab.protocols.options.recording import RecordingOptions
 
@@ -162,6 +163,12 @@ def shaft(stem, count=8):
         {"eeg": [*shaft("F"), *shaft("C", 6), "Fz", "Cz", "Fp1.", "odd"], "eog": ["VEOG"]},
         {"eeg": shaft("A", 32) + shaft("B", 32), "misc": shaft("EXG"), "stim": ["Status"]},
         {"eeg": shaft("E", 128)},
+        {"eeg": [name for stem in ("Z", "L", "R", "LL", "RR", "LA", "RA") for name in shaft(stem)]},
+        {"eeg": shaft("FC", 6) + shaft("C", 6) + shaft("CP", 6)},
+        {"eeg": shaft("A", 16), "misc": shaft("EXG")},
+        {"seeg": shaft("LA") + shaft("RA") + shaft("L HIP ") + shaft("TEMP"), "misc": ["Temp"]},
+        {"seeg": [f"EEG LHIPPO{n}-Ref"[:16] for n in range(1, 13)] + shaft("B")},
+        {"seeg": [*shaft("EEG RHIPPOCAMP"), "EEG RHIPPOCAMP1-0", "EEG RHIPPOCAMP_"]},
         {"eeg": shaft("EEG 00")},
         {"ecog": shaft("G", 64), "seeg": shaft("AD", 4)},
     ],
