@@ -55,6 +55,7 @@ NAMES = {
     "devices.robots:Axes": "devices.axes",
     "protocols.options.recording:BaseOptions": "protocols.options.general",
     "protocols.options:options_of": "protocols.studies",
+    "session.storage.record:Writer": "session.storage.writer",
 }
 """Where each name went that left a module which is still there."""
 

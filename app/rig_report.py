@@ -38,6 +38,8 @@ def judge(rig: Rig, done: Exercise) -> list[Check]:
     pulses = trigger_delays(record)
     # With no trigger output in the rig, `outputs` names a stand-in.
     for output, settings in zip(hardware.outputs, rig.triggers, strict=False):
+        if settings.stimulator:
+            continue  # a test never fires one
         line, own = settings.single_line, pulses[pulses["output"] == output]
         expected = [CODES[line - 1]] * len(done.codes) if line else done.codes
         checks += check_triggers(output, expected, own["code"].tolist(), own["delay"])
@@ -75,6 +77,8 @@ def rig_report(rig: Rig, name: str, done: Exercise, checks: list[Check]) -> Repo
         if rig.triggers
         else "The rig has no trigger output, so none was tested."
     )
+    if any(output.stimulator for output in rig.triggers):
+        section.text("An output that fires a stimulator was opened, and given no code.")
     add_timing(report, Session(done.folder))
     report.list_settings("Rig", rig)
     report.methods = [

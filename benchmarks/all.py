@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 KERNELS = ("xcorr", "prewhitening", "regression", "sobi", "hfa")
-BENCHMARKS = (*KERNELS, "start_up", "input_rate", "timing", "operator_window", "studies")
+BENCHMARKS = (*KERNELS, "start_up", "input_rate", "timing", "faults", "operator_window", "studies")
 
 
 def main() -> None:

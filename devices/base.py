@@ -17,6 +17,10 @@ class DeviceError(UserError):
     """A device is missing or has stopped answering. The message says what to do."""
 
 
+class ForcesOff(DeviceError):
+    """A robot that still answers has turned its forces off. The message is the reason alone."""
+
+
 class Device(ABC):
     """Built without touching hardware. It can be opened again after any `DeviceError`."""
 
@@ -74,6 +78,16 @@ class Robot(Input):
     limits: Limits
     velocity: Point | None = None
     """The hand's velocity at the last sample (cm/s), if the robot gives its own."""
+    given: Point | None = None
+    """The force of its motors at the last sample (N), on a robot that tells."""
+    cut = ""
+    """Why it gives less force than it was last told, while it does."""
+    armed = True
+    """Once false, its motors stay off, even if it is opened again, until `rearm`."""
+
+    def rearm(self) -> None:
+        """Turn the motors on again. Only the operator's order leads here."""
+        self.armed = True
 
     @abstractmethod
     def push(self, force: Point) -> None:
@@ -93,7 +107,7 @@ class TriggerOutput(Device):
 
     @abstractmethod
     def write(self, code: int) -> None:
-        """Set the lines to a code from 0 to 255, without waiting."""
+        """Set the lines to a code from 0 to 255. A wait here holds up no other device."""
 
     def check(self) -> None:
         """Raise if the device is gone, so that the session pauses before a code is lost."""

@@ -4,13 +4,18 @@ from contextlib import suppress
 from typing import Any
 
 from motorlab.devices.axes import Axes
-from motorlab.devices.base import DeviceError, Robot, Row
+from motorlab.devices.base import DeviceError, ForcesOff, Robot, Row
 from motorlab.protocols import robots
 from motorlab.tasks import CENTRE, Point
 
 TIMEGUARD, SATURATED = 1, 2
 """Successes: the position is the last one again, and the motors gave less than was asked."""
 NO_FORCE = (0.0, 0.0, 0.0)
+CAUSES = {
+    1: "its button", 2: "too high a speed", 3: "its watchdog", 4: "software", 5: "its USB cable",
+    6: "its dead-man switch",
+}  # fmt: skip
+"""The status `forceoffcause`. Not every device gives one."""
 
 
 class ForceDimension(Robot):
@@ -62,19 +67,24 @@ class ForceDimension(Robot):
                     "motorlab. To run it all the same, set input.watchdog to null."
                 )
             self._watch(0)
-        self._call("enable its forces", dhd.enableForce, True)
+        if self.armed:
+            self.rearm()
+
+    def rearm(self) -> None:
+        self._call("take a force", self._dhd.setForce, NO_FORCE)
+        self._call("enable its forces", self._dhd.enableForce, True)
+        self.armed = True
 
     def read(self, now: float) -> list[Row]:
         position = [0.0, 0.0, 0.0]
         code = self._call("give its position", self._dhd.getPosition, position)
-        if self._pushing:
-            # A force is taken without complaint even when the motors are off.
-            self._call("give its status", self._dhd.getStatus, self._status)
-            if not self._status.force:
-                raise DeviceError(
-                    "The Force Dimension robot's forces were off, by its button or its watchdog."
-                )
-        else:
+        # A force is taken without complaint even when the motors are off, and the brakes on.
+        self._call("give its status", self._dhd.getStatus, self._status)
+        if self.armed and not self._status.force:
+            self.armed = False
+            cause = CAUSES.get(self._status.forceoffcause, "a cause that it does not give")
+            raise ForcesOff(f"the robot's forces were off, by {cause}")
+        if not self._pushing:
             # Its support against gravity is worked out anew with each force.
             self._call("take a force", self._dhd.setForce, NO_FORCE)
         return [] if code == TIMEGUARD else [(now, *self._axes.position(position))]
@@ -86,6 +96,7 @@ class ForceDimension(Robot):
             self._pushing = True
         code = self._call("take a force", self._dhd.setForce, self._axes.to_robot(force))
         self._saturated += code == SATURATED
+        self.cut = "more than the saturated motors give" if code == SATURATED else ""
         if force == CENTRE and self._pushing:
             self._watch(0)
             self._pushing = False

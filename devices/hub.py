@@ -1,45 +1,51 @@
 """Serves a session's devices: the work of the device process, on a real or a virtual clock."""
 
 import math
-import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
-from motorlab.devices.base import Clock, Device, DeviceError, Input, Robot, Row, StandIn
+from motorlab.devices.agenda import Agenda
+from motorlab.devices.base import Clock, Device, DeviceError, ForcesOff, Input, Robot, Row, StandIn
 from motorlab.devices.messages import (
     Arm,
     Back,
     Command,
+    Cut,
+    Expect,
     Failed,
     Halt,
     Hear,
     Lost,
-    Moved,
     Notice,
     Pressed,
     Rearm,
+    Schedule,
     See,
     Signal,
+    Spent,
     Tripped,
 )
-from motorlab.devices.pulses import Pulser
+from motorlab.devices.pulses import UNRESERVED, Pulser
 from motorlab.devices.safety import Guard
 from motorlab.devices.wiring import Devices
-from motorlab.tasks import Point
+from motorlab.tasks import Force, Moment
 from motorlab.tasks.stage import Release, Sample
 
 RETRY_INTERVAL = 0.5
 """Seconds between tries to open a lost device again."""
 STREAM_DELAY = 0.1
 """How late a sample may arrive and still be judged before a time-out."""
+HUNG = 0.5
+"""Seconds after which an output whose driver has not returned counts as lost."""
 
 
 class Hub:
     """Reads inputs, sends triggers and markers, watches for movement onset, and runs forces.
 
-    `read_hand`, `read_buttons`, `read_streams`, `serve_outputs`, `check_outputs`, `reopen` and
-    `handle` may each have a thread of their own, so that a slow device holds up no other.
+    Each public method may have a thread of its own, and each output too. `take` and `read_hand`
+    never call an output's driver, so that none can delay the removal of a force.
 
     Parameters
     ----------
@@ -67,35 +73,62 @@ class Hub:
         self._log, self._keep, self._post = log, keep, post
         self.heard_until = -math.inf
         self._last_sample = -math.inf
-        self._armed: Arm | None = None
         self._lost: dict[Device, float] = {}
-        hand = devices.hand
-        self._guard = (
-            Guard(hand, hand.limits, heartbeat, lambda reason: post(Tripped(reason)))
-            if isinstance(hand, Robot)
-            else None
-        )
-        self._for_hand: deque[Arm | Release | Halt | Rearm] = deque()
-        self._lines = threading.Lock()
+        self._reported: set[Device] = set()
+        """The devices whose loss has been reported."""
+        self._robot = robot = devices.hand if isinstance(devices.hand, Robot) else None
+        self._guard = robot and Guard(robot, robot.limits, heartbeat, self._tripped, self._cut)
+        self._for_robot: deque[Force | Release | Halt | Rearm] = deque()
+        """Only the thread that reads a robot may touch it."""
+        self._markers: deque[Signal] = deque()
+        self._agenda = Agenda(self._fire, post, self._for_robot.append)
         quickest_first = sorted(devices.outputs, key=lambda output: output[0].slow)
-        self._pulsers = [Pulser(*output, clock, self._sent) for output in quickest_first]
-        self.outputs_due = math.inf
-        """When `serve_outputs` next has work, on the LSL clock."""
+        self.pulsers = [Pulser(*output, clock, self._sent, post) for output in quickest_first]
 
     def handle(self, command: Command) -> None:
-        hand = self.devices.hand
+        self.take(command)
+        self.serve_outputs()
+
+    def take(self, command: Command) -> None:
+        """Note a command, without waiting for any device."""
+        hand, agenda = self.devices.hand, self._agenda
         if isinstance(command, Signal):
-            self._signal(command)
-        elif isinstance(command, Arm | Release | Halt | Rearm):
-            self._for_hand.append(command)  # only the thread that reads a robot may touch it
+            agenda.signal(command)
+        elif isinstance(command, Schedule):
+            agenda.schedule(command)
+        elif isinstance(command, Arm):
+            agenda.arm(command)
+        elif isinstance(command, Expect):
+            agenda.expect(command)
+        elif isinstance(command, Release | Halt | Rearm):
+            if isinstance(command, Halt):
+                self._cancel()
+            elif isinstance(command, Release):
+                agenda.disarm()
+            self._for_robot.append(command)
+        elif isinstance(command, Spent):
+            pulser = next(p for p in self.pulsers if p.output.name == command.output)
+            pulser.pulses, pulser.last_pulse = command.pulses, command.last + self._zero
         elif isinstance(command, See) and isinstance(hand, StandIn):
             hand.see(command.time + self._zero, command.shapes)
         elif isinstance(command, Hear) and isinstance(hand, StandIn):
             hand.hear(command.time + self._zero, command.tone)
 
+    def _cancel(self) -> None:
+        self._agenda.cancel()
+        for pulser in self.pulsers:
+            if pulser.settings.stimulator:
+                pulser.drop_queued()
+
+    def _tripped(self, reason: str) -> None:
+        self._cancel()
+        self._post(Tripped(reason))
+
+    def _cut(self, reason: str) -> None:
+        self._post(Cut(self._clock() - self._zero, reason))
+
     def read_hand(self) -> None:
-        while self._for_hand:
-            self._obey(self._for_hand.popleft())
+        self._obey()
         now, guard, rows = self._clock(), self._guard, []
         for row in self._read(self.devices.hand, now):
             time = row[0] - self._zero
@@ -104,9 +137,9 @@ class Hub:
             self._last_sample = time
             if guard:
                 guard.observe(row[0], (row[1], row[2]))
-            if self._armed:
-                self._watch(self._armed, time, row)
+            self._agenda.observe((time, row[1], row[2]))
             rows.append(row)
+        self._obey()
         force = self._push(guard) if guard else ()
         for row in rows:
             self._keep((row[0] - self._zero, row[1], row[2]))
@@ -115,28 +148,46 @@ class Hub:
                 self.devices.outlets.move(row)
         self.heard_until = max(self._last_sample, now - self._zero - STREAM_DELAY)
 
-    def _obey(self, command: Arm | Release | Halt | Rearm) -> None:
-        if not isinstance(command, Rearm):
-            self._armed = command if isinstance(command, Arm) else None
-        if not self._guard:
-            return
-        if isinstance(command, Release):
-            self._guard.release()
-        elif isinstance(command, Halt):
-            self._guard.halt()
-        elif isinstance(command, Rearm):
-            self._guard.rearm()
+    def _obey(self) -> None:
+        while self._for_robot:
+            order, guard = self._for_robot.popleft(), self._guard
+            if not guard:
+                if isinstance(order, Force):
+                    self._post(Failed("The task asked for a force, and the rig has no robot."))
+            elif isinstance(order, Force):
+                guard.start(order)
+            elif isinstance(order, Release):
+                guard.release()
+            elif isinstance(order, Halt):
+                guard.halt()
+            else:
+                self._rearm(guard)
 
-    def _push(self, guard: Guard) -> Point:
+    def _rearm(self, guard: Guard) -> None:
+        assert self._robot
+        guard.rearm()
+        if self._robot in self._lost:
+            guard.stop("the robot is not back yet")
+            return
+        try:
+            self._robot.rearm()
+        except DeviceError as error:
+            self._lose(self._robot, error)
+
+    def _push(self, guard: Guard) -> tuple[float, ...]:
+        """Run the safety layer, and return the force's columns of the record."""
+        assert self._robot
         try:
             guard.step(self._clock())
         except DeviceError as error:
-            self._lose(self.devices.hand, error)
-        return guard.force
+            self._lose(self._robot, error)
+        return (*(self._robot.given or ()), *guard.force)
 
     def halt(self) -> None:
         """Remove any force at once. For the thread that ran `read_hand`, when it has finished."""
-        self._obey(Halt())
+        self._cancel()
+        if self._guard:
+            self._guard.halt()
 
     def read_buttons(self) -> None:
         for device in self.devices.buttons:
@@ -158,56 +209,101 @@ class Hub:
             # Timed after the read: a press is known only once the device has answered.
             for time, button in device.presses(self._clock()):
                 self._log("buttons", (time - self._zero, button, device.name))
+                self._agenda.press(Moment(time - self._zero, button))
                 self._post(Pressed(time - self._zero, button))
+        except ForcesOff as reason:
+            assert self._guard
+            self._guard.stop(str(reason))
+            return []
         except DeviceError as error:
             self._lose(device, error)
             return []
         return rows
 
-    def _watch(self, armed: Arm, time: float, row: Row) -> None:
-        watch = armed.watch
-        if time > watch.deadline:
-            self._armed = None
-        elif math.dist(row[1:3], watch.origin) >= watch.distance:
-            self._armed = None
-            if watch.force and time >= watch.earliest:
-                if not self._guard:
-                    self._post(Failed("The task asked for a force, and the rig has no robot."))
-                    return
-                self._guard.start(watch.force)
-            self._signal(armed.signal._replace(time=time))
-            self._post(Moved(time, armed.signal.event))
-
-    def _signal(self, signal: Signal) -> None:
-        self._on_outputs(lambda pulser: pulser.send(signal))
+    def _fire(self, signal: Signal, scheduled: bool) -> None:
+        signal = signal._replace(time=signal.time + self._zero)
+        for pulser in self.pulsers:
+            if pulser.output not in self._lost:
+                pulser.send(signal, scheduled)
         if self.devices.outlets:
-            self.devices.outlets.mark(signal.name, signal.time + self._zero)
+            self._markers.append(signal)
+
+    def _reserved(self, pulser: Pulser) -> tuple[float, float]:
+        for signal, since in self._agenda.scheduled:
+            if pulser.code_for(signal):
+                return since + self._zero, signal.time + self._zero
+        return UNRESERVED
+
+    def due(self, pulser: Pulser) -> float:
+        """Return when `serve` next has work for an output, on the LSL clock."""
+        if self._markers:
+            return -math.inf
+        first = self._agenda.scheduled[:1]
+        lines = math.inf if pulser.output in self._lost else pulser.due(self._reserved(pulser))
+        return min(lines, first[0].signal.time + self._zero) if first else lines
+
+    @property
+    def outputs_due(self) -> float:
+        if self._markers or self._agenda.scheduled or any(p.active for p in self.pulsers):
+            return min(map(self.due, self.pulsers))
+        return math.inf
 
     def serve_outputs(self) -> None:
-        """End the pulses that are over, and start those that waited."""
-        self._on_outputs(Pulser.service)
+        """End the pulses that are over, and start those that are due."""
+        self.serve(*self.pulsers)
 
-    def _on_outputs(self, action: Callable[[Pulser], None]) -> None:
-        with self._lines:
-            for pulser in self._pulsers:
-                if pulser.output in self._lost:
-                    continue
-                try:
-                    action(pulser)
-                except DeviceError as error:
-                    pulser.clear()
-                    self._lose(pulser.output, error)
-            self.outputs_due = min(pulser.due for pulser in self._pulsers)
+    def serve(self, *pulsers: Pulser) -> None:
+        """Do so for some outputs. One that another thread is serving is passed over."""
+        if self._agenda.scheduled:
+            self._agenda.serve(self._clock() - self._zero)
+        for pulser in pulsers:
+            self._call(pulser, self._service)
+        while self._markers and self.devices.outlets:
+            with suppress(IndexError):  # another thread took the last
+                signal = self._markers.popleft()
+                self.devices.outlets.mark(signal.name, signal.time)
+
+    def _service(self, pulser: Pulser) -> None:
+        if self._clock() >= pulser.due(self._reserved(pulser)):
+            pulser.service()
+
+    def _call(self, pulser: Pulser, action: Callable[[Pulser], None]) -> None:
+        output = pulser.output
+        if not pulser.turn.acquire(blocking=False):
+            return
+        try:
+            if output not in self._lost:
+                pulser.busy_since = self._clock()
+                action(pulser)
+                if output in self._reported:
+                    raise DeviceError(_no_answer(output))
+        except DeviceError as error:
+            self._lose(output, error)
+            pulser.clear()
+        finally:
+            pulser.busy_since = math.inf
+            pulser.turn.release()
+
+    def notice_hangs(self) -> None:
+        """Report each output whose driver does not return. It is closed once that does."""
+        for pulser in self.pulsers:
+            output = pulser.output
+            if self._clock() - pulser.busy_since > HUNG and output not in self._reported:
+                self._reported.add(output)
+                self._post(Lost(output.name, _no_answer(output)))
 
     def _sent(self, time: float, event: int, code: int, output: str) -> None:
         self._log("triggers", (time - self._zero, event, code, output))
 
     def _lose(self, device: Device, error: DeviceError) -> None:
-        if self._guard and device is self.devices.hand:
-            self._guard.trip("the robot stopped answering while it pushed")
-        device.close()
-        if device.essential:
+        if self._guard and self._robot and device is self._robot:
+            self._robot.armed = False
+            self._guard.stop("the robot stopped answering")
+        self._lost[device] = math.inf  # closing can take seconds too
+        if device.essential and device not in self._reported:
             self._post(Lost(device.name, str(error)))
+        self._reported.add(device)
+        device.close()
         self._lost[device] = self._clock() + RETRY_INTERVAL
 
     def reconnect(self) -> None:
@@ -217,7 +313,11 @@ class Hub:
             self.reopen(device)
 
     def check_outputs(self) -> None:
-        self._on_outputs(lambda pulser: pulser.output.check())
+        for pulser in self.pulsers:
+            self.check(pulser)
+
+    def check(self, pulser: Pulser) -> None:
+        self._call(pulser, lambda pulser: pulser.output.check())
 
     def reopen(self, device: Device) -> None:
         """Try a device again if it is lost. This can take seconds, as when a stream is sought."""
@@ -230,6 +330,11 @@ class Hub:
             device.close()
             self._lost[device] = self._clock() + RETRY_INTERVAL
         else:
+            self._reported.discard(device)
             del self._lost[device]
             if device.essential:
                 self._post(Back(name))
+
+
+def _no_answer(output: Device) -> str:
+    return f"The {output.name} stopped answering. Plug it in again."

@@ -2,15 +2,20 @@
 each force by the safety layer."""
 
 import math
+import platform
+import subprocess
 import time
+from collections import deque
 from contextlib import closing, suppress
 from typing import Any
+from urllib.parse import quote
 
 from motorlab.devices import inmotion_watchdog
 from motorlab.devices.axes import Axes
-from motorlab.devices.base import DeviceError, Robot, Row
+from motorlab.devices.base import DeviceError, ForcesOff, Robot, Row
 from motorlab.devices.inmotion_shm import Shm
 from motorlab.devices.lsl import lsl_clock
+from motorlab.devices.ownership import robot_id
 from motorlab.protocols import robots
 from motorlab.tasks import CENTRE, Point
 
@@ -20,15 +25,21 @@ LOST_AFTER = 0.5
 PROBE = 0.01
 """The force (N), too small to feel, that shows whether the controller is the right one."""
 FORCES = ("const_force_x", "const_force_y")
-CHECKS = ("paused", "slot0_running", "slot0_fnid", *FORCES)
+CHECKS = ("paused", "no_safety_check", "slot0_running", "slot0_fnid", *FORCES)
 PAUSED_ITSELF = (
     "The InMotion was paused on its own computer, as it is after an encoder fault, and motorlab "
-    "will not undo that. Press Escape, check the robot, and go on with `motorlab resume`."
+    "will not undo that. Press Escape, check the robot and calibrate it anew, and only then "
+    "use `motorlab resume`."
 )
+SHORT = 0.1
+"""The share, and also the newtons, by which a force may fall short before it counts as cut."""
+OFF = 0.02
+"""The share of a force of 1 N or more below which the motors count as off."""
 
 
 class InMotion(Robot):
     name = "InMotion robot"
+    given = CENTRE
 
     def __init__(self, settings: robots.InMotion) -> None:
         self._settings, self._axes = settings, Axes(settings)
@@ -36,7 +47,10 @@ class InMotion(Robot):
         sensor = ("ft_xworld", "ft_yworld") if settings.force_sensor else ()
         self.channels = ("measured_x", "measured_y") if sensor else ()
         # The tick and its `busy` flag come before and after, to show that one tick gave them all.
-        self._names = ("i", "busy", "x", "y", "xvel", "yvel", *sensor, "busy", "i", *CHECKS)
+        state = "x", "y", "xvel", "yvel", "x_force", "y_force", *sensor
+        self._names = ("i", "busy", *state, "busy", "i", *CHECKS)
+        self._told: deque[float] = deque([0.0], maxlen=3)
+        """The size of the force at the last few samples: `x_force` follows a tick behind."""
         self._shm: Shm | None = None
         self._force = CENTRE
         self._pushing = self._paused_itself = False
@@ -55,8 +69,10 @@ class InMotion(Robot):
         if self._paused_itself:
             raise DeviceError(PAUSED_ITSELF)
         self.close()
+        self._check_calibration()
         shm = Shm(command)
         try:
+            shm.send(f"{inmotion_watchdog.OWN} {self._owner()}")
             shm.greet(CONNECT_TIMEOUT)
         except BaseException:
             shm.close()
@@ -66,15 +82,47 @@ class InMotion(Robot):
             _rest(shm)
             self._pushing = False
             self._check_robot(shm)
-            self._start(shm, controller)
+            if self.armed:
+                self._start(shm, controller)
         except BaseException:
             self.close()
             raise
         self._clock = lsl_clock()
+        self._restart()
+
+    def _restart(self) -> None:
         self._force = CENTRE
+        self._told.append(0.0)
         self._asked = None
         self._tick: float | None = None
         self._read_at, self._waited = math.inf, 0.0
+
+    def rearm(self) -> None:
+        if not self.armed:
+            shm, controller = self._connected(), self._settings.constant_force_controller
+            assert controller is not None
+            self._start(shm, controller)
+            self._restart()
+            self.armed = True
+
+    def _owner(self) -> str:
+        return f"{quote(platform.node())}/{robot_id(self._settings)}"
+
+    def _check_calibration(self) -> None:
+        if not (command := self._settings.calibration_check):
+            return
+        try:
+            done = subprocess.run(
+                command, input=b"", capture_output=True, timeout=CONNECT_TIMEOUT, check=False
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise DeviceError(f"The InMotion's calibration_check did not run ({error}).") from error
+        if done.returncode:
+            said = done.stderr.decode("ascii", "replace").strip()[-200:]
+            raise DeviceError(
+                "The InMotion is not calibrated, by its calibration_check. Calibrate it as its "
+                f"manual says. {said}".strip()
+            )
 
     def _check_robot(self, shm: Shm) -> None:
         if self._settings.watchdog and not shm.guarded:
@@ -93,6 +141,7 @@ class InMotion(Robot):
 
     def _start(self, shm: Shm, controller: int) -> None:
         _await_tick(shm)  # a paused tick clears every slot, and any that waited to be copied
+        shm.set(no_safety_check=0)  # some sites start with the safety zone off
         size = min(PROBE, self.limits.force / 2)
         probe = [size, -size / 2]
         shm.set(paused=0, slot_max=4, const_force_x=probe[0], const_force_y=probe[1])
@@ -121,8 +170,11 @@ class InMotion(Robot):
         rows = []
         if values := shm.take(len(self._names), self.limits.stale / 5):
             (asked_at, force), self._asked = self._asked, None
-            self._check_control(shm, values[-len(CHECKS) :], force)
+            if self.armed:
+                self._check_control(shm, values[-len(CHECKS) :], force)
             rows = self._sample((asked_at + shm.answered_at) / 2, values[: -len(CHECKS)])
+            if rows:
+                self._check_given(math.hypot(*force))
         if rows:
             self._waited = 0.0
         elif self._waited > (self.limits.stale if self._pushing else LOST_AFTER):
@@ -133,10 +185,15 @@ class InMotion(Robot):
         return rows
 
     def _check_control(self, shm: Shm, values: list[float], force: Point) -> None:
-        paused, running, controller, *held = values
+        paused, unguarded, running, controller, *held = values
         if paused:
             self._paused_itself = True
             raise DeviceError(PAUSED_ITSELF)
+        if unguarded:
+            raise DeviceError(
+                "The InMotion's safety zone was turned off (no_safety_check). Close any other "
+                "program that controls the robot."
+            )
         ours = running and controller == self._settings.constant_force_controller
         if not ours or not math.dist(held, force) < 1e-6:
             raise DeviceError(
@@ -147,13 +204,22 @@ class InMotion(Robot):
             self._pushing = False
             shm.send(inmotion_watchdog.REST)
 
+    def _check_given(self, told: float) -> None:
+        """The robot cuts its force for heat and voltage, and in and after its safety zone."""
+        self._told.append(told)
+        least, given = min(self._told), math.hypot(*self.given)
+        self.cut = "reduced by the robot itself" if given < (1 - SHORT) * least - SHORT else ""
+        if least >= 1 and given < OFF * least:
+            raise ForcesOff("the robot gave no force, as in and after its own safety zone")
+
     def _sample(self, when: float, values: list[float]) -> list[Row]:
-        tick, busy, x, y, vx, vy, *measured, busy_after, tick_after = values
+        tick, busy, x, y, vx, vy, fx, fy, *measured, busy_after, tick_after = values
         if busy or busy_after or tick != tick_after or tick == self._tick:
             return []
         if self._tick is not None:
             self._missed += max(0, int(tick - self._tick) - 1)
         self._tick, self.velocity = tick, self._axes.to_hand((vx, vy), 100)
+        self.given = self._axes.to_hand((fx, fy))
         sensor = self._axes.to_hand(measured) if measured else ()
         return [(when, *self._axes.position((x, y)), *sensor)]
 

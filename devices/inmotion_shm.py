@@ -9,6 +9,7 @@ from contextlib import suppress
 from motorlab.devices import inmotion_watchdog
 from motorlab.devices.base import DeviceError
 from motorlab.devices.lsl import lsl_clock
+from motorlab.devices.ownership import TAKEN
 
 SIGNATURE = 12345678
 """What the last variable reads when `shm` and the robot agree on the layout of their memory."""
@@ -109,6 +110,9 @@ class Shm:
         if line == inmotion_watchdog.READY:
             self.guarded = True
             return
+        if line.startswith(inmotion_watchdog.TAKEN):
+            computer = line.removeprefix(inmotion_watchdog.TAKEN).split("/")[0].strip()
+            raise DeviceError(TAKEN.format(f", on the computer '{computer}'"))
         if line == inmotion_watchdog.EXPIRED:
             raise DeviceError("The InMotion's watchdog removed a force that was not renewed.")
         words = line.split()

@@ -4,8 +4,9 @@ The robot has no watchdog, and its controllers never expire. This file runs on t
 computer, between motorlab and `shm`, so it still acts when the cable is pulled. It imports
 nothing of motorlab, and keeps to the syntax of Python 2.7 as well, since those computers are old.
 
-It passes every line on. Two are meant for it, and `shm` takes them for comments: `# watch 0.03`
-says that a force may be on and will be renewed within so many seconds, `# rest` that none is.
+It passes every line on. Three are meant for it, and `shm` takes them for comments: `# watch 0.03`
+says that a force may be on and will be renewed within so many seconds, `# rest` that none is, and
+`# own NAME` claims the robot. While one name's connection lasts, any other is turned away.
 """
 
 import os
@@ -13,10 +14,12 @@ import select
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+import zlib
 
-WATCH, REST = "# watch", "# rest"
-READY, EXPIRED = "watchdog ready", "watchdog expired"
+WATCH, REST, OWN = "# watch", "# rest", "# own"
+READY, EXPIRED, TAKEN = "watchdog ready", "watchdog expired", "watchdog taken by"
 PAUSE = b"s paused 1\ns const_force_x 0\ns const_force_y 0\n"
 
 
@@ -31,6 +34,40 @@ def _tell(descriptor, data):  # type: (int, bytes) -> bool
     except OSError:
         return False
     return True
+
+
+def _claim(path, name):  # type: (str, str) -> str
+    """Return who owns the robot: `name`, unless another's watchdog still runs."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        words = os.read(descriptor, 4096).decode("ascii", "replace").split()
+        if len(words) == 2 and words[0] != name and _runs(int(words[1])):
+            return words[0]
+        os.ftruncate(descriptor, 0)
+        os.lseek(descriptor, 0, 0)
+        os.write(descriptor, (name + " " + str(os.getpid())).encode("ascii"))
+    finally:
+        os.close(descriptor)
+    return name
+
+
+def _runs(process):  # type: (int) -> bool
+    """Return whether this process is a watchdog. Numbers are used again, and the dead linger."""
+    try:
+        descriptor = os.open("/proc/" + str(process) + "/cmdline", os.O_RDONLY)
+    except OSError:
+        return False
+    try:
+        return b"watchdog" in os.read(descriptor, 4096)
+    finally:
+        os.close(descriptor)
+
+
+def _owner_file(command):  # type: (list[str]) -> str
+    robot = zlib.crc32(
+        repr([os.getuid(), list(map(os.path.realpath, command))]).encode("ascii", "replace")
+    )
+    return tempfile.gettempdir() + "/motorlab-owner-" + str(robot & 0xFFFFFFFF)
 
 
 def main(command):  # type: (list[str]) -> None
@@ -59,6 +96,12 @@ def main(command):  # type: (list[str]) -> None
                     deadline = _now() + float(line[len(WATCH) :])
                 elif line == REST:
                     deadline = None
+                elif line.startswith(OWN):
+                    name = line[len(OWN) :].strip()
+                    owner = _claim(_owner_file(command), name)
+                    if owner != name:
+                        _tell(1, (TAKEN + " " + owner + "\n").encode("ascii"))
+                        return
             _tell(shm.stdin.fileno(), lines + end)
     finally:
         # With no force on, the robot is left alone: a newer connection may have it by now.

@@ -55,13 +55,13 @@ class Outlets(Device):
 
     name = "LSL"
 
-    def __init__(self, settings: Lsl, rate: float) -> None:
-        self._settings, self._rate = settings, rate
+    def __init__(self, settings: Lsl, rate: float, source: str = "") -> None:
+        self._settings, self._rate, self._source = settings, rate, source or uuid.uuid4().hex
         self._markers: Any = None
         self._hand: Any = None
 
     def open(self) -> None:
-        lsl, source = library(), uuid.uuid4().hex
+        lsl, source = library(), self._source
         try:
             if self._settings.markers:
                 info = lsl.StreamInfo("motorlab-markers", "Markers", 1, 0.0, "string", source)

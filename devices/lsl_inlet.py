@@ -1,6 +1,7 @@
 """Finds an LSL stream and subscribes to it. Only the subscribing ever waits."""
 
 import threading
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -59,13 +60,15 @@ def _described(info: Any, field: str) -> list[str]:
 class Inlet:
     """One connection to a stream. Once it is lost, make another.
 
+    liblsl gives up what it still holds of a stream that has closed. With `whole`, that is saved.
+
     Attributes
     ----------
     rate : float
         The rate that the sender states (Hz), or 0.
     """
 
-    def __init__(self, settings: NamedStream) -> None:
+    def __init__(self, settings: NamedStream, whole: bool = False) -> None:
         self._label = settings.label
         found = _find(settings)
         try:
@@ -74,32 +77,61 @@ class Inlet:
             patience = max(settings.wait, 3.0)
             info = inlet.info(patience)  # else the first pull asks for it, and may wait for ever
             self._offset: float = inlet.time_correction(patience)  # only the first call waits
-            inlet.open_stream(patience)
+            self._held = [inlet]
+            if whole and found.source_id():
+                # One that may recover never counts as lost, and so can be drained. The first then
+                # serves only to tell of the end.
+                self._held.append(library().StreamInlet(found, max_buflen=60, as_numpy=True))
+                self._held[1].info(patience)
+            for each in self._held:
+                each.open_stream(patience)
         except RuntimeError as error:
             raise DeviceError(
                 f"The LSL stream '{self._label}' was found and does not answer. Check its program "
                 "and the firewall."
             ) from error
-        self._held = [inlet]
         self.name, self.kind, self.rate = info.name(), info.type(), info.nominal_srate()
         self.labels, self.units = _described(info, "label"), _described(info, "unit")
         self.is_text = info.channel_format() == library().cf_string
         self.format = "string" if self.is_text else np.dtype(inlet.np_dtype).str
+        self._closed = False
+        self._caught: deque[tuple[Any, Any]] = deque()
+        # With no source ID none may recover, so each marker is taken the moment that it comes.
+        self._catching = whole and len(self._held) == 1 and not self.rate
+        if self._catching:
+            threading.Thread(target=self._catch, args=(inlet,), daemon=True).start()
+
+    def _catch(self, inlet: Any) -> None:
+        with suppress(RuntimeError):
+            while self._held:
+                values, stamps = inlet.pull_chunk(0.1, 1)
+                if len(stamps):
+                    self._caught.append((stamps, values))
+        self._closed = True
 
     def pull(self) -> list[tuple[Any, Any]]:
         """Return all that has come: chunks of stamps (samples) and values (samples x channels)."""
+        closed = self._closed  # by now, all that came before the end is there to be taken
+        if self._catching:
+            chunks = [self._caught.popleft() for _ in range(len(self._caught))]
+        else:
+            chunks = [self._drain(inlet) for inlet in self._held][-1]
+        if closed and not chunks:
+            raise DeviceError(
+                f"The LSL stream '{self._label}' has closed. Start its program again."
+            )
+        return chunks
+
+    def _drain(self, inlet: Any) -> list[tuple[Any, Any]]:
         chunks: list[tuple[Any, Any]] = []
         try:
             while not chunks or len(chunks[-1][0]) == CHUNK:
-                values, stamps = self._held[0].pull_chunk(0.0, CHUNK)
+                values, stamps = inlet.pull_chunk(0.0, CHUNK)
                 if not len(stamps):
                     break
                 chunks.append((stamps, values))
-        except RuntimeError as error:
-            if not chunks:  # else the next pull says so
-                raise DeviceError(
-                    f"The LSL stream '{self._label}' has closed. Start its program again."
-                ) from error
+        except RuntimeError:
+            self._closed = True
         return chunks
 
     def offset(self) -> float:

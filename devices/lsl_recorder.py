@@ -29,7 +29,7 @@ class Recorder(Device):
         self._interruptions = 0
 
     def open(self) -> None:
-        inlet = self._inlet = Inlet(self._settings)
+        inlet = self._inlet = Inlet(self._settings, whole=True)
         self._number, self._early, self._corrected = None, [], -math.inf
         give_up = self._clock() + self._settings.wait
         # An irregular stream, such as one of markers, may rightly have nothing to say.

@@ -1,9 +1,13 @@
 """What the frame loop and the device process say to each other. Times are session seconds."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 from motorlab.tasks import Shape, Tone
-from motorlab.tasks.stage import Release, Watch
+from motorlab.tasks.stage import Listen, Release, Watch
+
+LATE = 0.0015
+"""Seconds after its planned time from which an event is marked as late."""
 
 
 class Signal(NamedTuple):
@@ -14,13 +18,47 @@ class Signal(NamedTuple):
     time: float
     code: int | None
     urgent: bool = False
+    late: float = 0.0
+    """Seconds by which `time` is after the one that was planned."""
 
 
 class Arm(NamedTuple):
-    """Watch for movement onset, and send `signal` with the time of that sample."""
+    """Watch for movement onset, and send `signal` with the time of that sample.
+
+    The time of each signal in `then` counts from the onset.
+    """
 
     watch: Watch
     signal: Signal
+    then: tuple[Signal, ...] = ()
+
+
+class Expect(NamedTuple):
+    """Watch for a press, and send `signal` with its time."""
+
+    listen: Listen
+    signal: Signal
+
+
+class Schedule(NamedTuple):
+    """Send `signal` at its time. Codes of events after `since` keep out of its way."""
+
+    signal: Signal
+    since: float
+
+
+class Spent(NamedTuple):
+    """How many codes a stimulator had in earlier sittings, and when the last was."""
+
+    output: str
+    pulses: int
+    last: float
+
+
+class Relocate(NamedTuple):
+    """Write to this record from now on or, with None, to none until told."""
+
+    record: Path | None
 
 
 class See(NamedTuple):
@@ -38,10 +76,10 @@ class Rearm(NamedTuple):
 
 
 class Halt(NamedTuple):
-    """Remove any force at once, with no ramp, and drop any watch."""
+    """Remove any force at once, with no ramp, and drop any watch and any scheduled code."""
 
 
-Command = Signal | Arm | Release | Halt | See | Hear | Rearm
+Command = Signal | Arm | Expect | Schedule | Spent | Release | Halt | See | Hear | Rearm
 
 
 class Pressed(NamedTuple):
@@ -50,10 +88,45 @@ class Pressed(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """The watch with this event's number has seen the onset."""
+    """The watch with this event's number has seen the onset, `unseen` s after the sample before."""
 
     time: float
     event: int
+    unseen: float = 0.0
+
+
+class Fired(NamedTuple):
+    """An expected or scheduled signal has gone to the outputs."""
+
+    time: float
+    event: int
+    late: float = 0.0
+
+
+class Cancelled(NamedTuple):
+    """A scheduled signal never will."""
+
+    event: int
+
+
+class Withheld(NamedTuple):
+    """A stimulator was not given a code. With `spent`, it will be given no more."""
+
+    reason: str
+    spent: bool
+
+
+class Cut(NamedTuple):
+    """The hand got less force than the task asked for."""
+
+    time: float
+    reason: str
+
+
+class Unwritten(NamedTuple):
+    """Why the device process's rows are not reaching the disk; empty once they are again."""
+
+    reason: str
 
 
 class Lost(NamedTuple):
@@ -77,4 +150,16 @@ class Failed(NamedTuple):
     message: str
 
 
-Notice = Pressed | Moved | Lost | Back | Tripped | Failed
+Notice = (
+    Pressed
+    | Moved
+    | Fired
+    | Cancelled
+    | Withheld
+    | Cut
+    | Unwritten
+    | Lost
+    | Back
+    | Tripped
+    | Failed
+)

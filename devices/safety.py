@@ -12,6 +12,8 @@ SMOOTHING = 0.004
 """Time constant (s) of the velocity, for a robot that does not give its own."""
 LONGEST_STEP = 0.01
 """However long a read took, the force changes by no more than this many seconds of its ramp."""
+BEHIND = 0.5
+"""Newtons by which a force may trail the task's own ramp before it counts as cut."""
 
 
 class Guard:
@@ -26,6 +28,8 @@ class Guard:
         Returns when the frame loop was last alive. All times are on the LSL clock.
     tripped
         Hears the reason for each safety stop.
+    cut
+        Hears each reason, once for each force, why the hand gets less than was asked for.
     """
 
     def __init__(
@@ -34,9 +38,11 @@ class Guard:
         limits: Limits,
         heartbeat: Callable[[], float],
         tripped: Callable[[str], None],
+        cut: Callable[[str], None] = lambda reason: None,
     ) -> None:
         self._robot, self._limits = robot, limits
-        self._heartbeat, self._tripped = heartbeat, tripped
+        self._heartbeat, self._tripped, self._cut = heartbeat, tripped, cut
+        self._cuts: set[str] = set()
         self.force = CENTRE
         """What the robot was last told, in N."""
         self._asked: Force | None = None
@@ -74,6 +80,7 @@ class Guard:
         """Begin a force, as from the last step, so that the very next step has some of it."""
         if self._armed:
             self._asked, self._asked_at = force, -math.inf
+            self._cuts.clear()
 
     def release(self) -> None:
         """Ramp the force down."""
@@ -90,8 +97,13 @@ class Guard:
     def trip(self, reason: str) -> None:
         """Make a safety stop, if there is a force to stop."""
         if self.active:
-            self._armed = False
-            self.halt()
+            self.stop(reason)
+
+    def stop(self, reason: str) -> None:
+        """Make a safety stop, with or without a force on."""
+        armed, self._armed = self._armed, False
+        self.halt()
+        if armed:
             self._tripped(reason)
 
     def rearm(self) -> None:
@@ -116,14 +128,27 @@ class Guard:
             self.trip(fault or "the task asked for a force that is no number")
             return
         # Both ends lie within the limit, so every point between them does.
-        wanted = _within(CENTRE, wanted, self._limits.force)
-        force = _within(self.force, wanted, self._limits.ramp * elapsed)
+        allowed = _within(CENTRE, wanted, self._limits.force)
+        force = _within(self.force, allowed, self._limits.ramp * elapsed)
         try:
             self._robot.push(force)
         except Exception:
             self.trip("the robot did not take a force")
             raise
         self.force = force
+        if self._asked:
+            self._note_cuts(wanted, allowed, self._asked.ramp > 0)
+
+    def _note_cuts(self, wanted: Point, allowed: Point, ramped: bool) -> None:
+        limits, reasons = self._limits, [self._robot.cut]
+        if math.dist(wanted, allowed) > 1e-6:
+            reasons.append(f"clamped at the limit of {limits.force:g} N")
+        if ramped and math.dist(allowed, self.force) > BEHIND:
+            reasons.append(f"slowed to the limit of {limits.ramp:g} N/s")
+        for reason in reasons:
+            if reason and reason not in self._cuts:
+                self._cuts.add(reason)
+                self._cut(reason)
 
     def _wanted(self, now: float) -> Point:
         if (asked := self._asked) is None:

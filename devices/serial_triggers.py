@@ -16,6 +16,7 @@ SPELLINGS: dict[str, Callable[[int], bytes]] = {
 }
 RESET_TIME = 0.025
 """Seconds that a BBTK module needs after `RR`."""
+ANSWER_TIME = 1.0
 
 
 class SerialTriggers(TriggerOutput):
@@ -33,10 +34,24 @@ class SerialTriggers(TriggerOutput):
             self._port.write(b"RR")
             time.sleep(RESET_TIME)
         elif self._preset.language == "xid":
+            self._identify()
             self._port.write(b"mp" + struct.pack("<I", round(self._pulse * 1000)))
         # A box with a fixed pulse is at zero already, and would make the next code wait for this.
         if not self._preset.fixed_pulse:
             self.write(0)
+
+    def _identify(self) -> None:
+        """A Cedrus box takes codes in silence, so only this shows a wrong port or baud rate."""
+        self._port.write(b"_c1")
+        answer, give_up = b"", time.monotonic() + ANSWER_TIME
+        while b"_xid" not in answer:
+            if time.monotonic() > give_up:
+                raise DeviceError(
+                    f"The {self.name} does not answer as a Cedrus device. Check `port`, and that "
+                    "`baud` is the rate that the box is set to."
+                )
+            time.sleep(0.002)
+            answer += self._port.read()
 
     def write(self, code: int) -> None:
         self._port.write(self._spell(code))

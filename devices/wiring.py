@@ -1,6 +1,7 @@
 """Chooses and opens the drivers that a rig names."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from motorlab.devices.inputs import make_buttons, make_hand
 from motorlab.devices.lsl import Outlets, library
 from motorlab.devices.lsl_recorder import Recorder
 from motorlab.devices.outputs import make_output
+from motorlab.devices.ownership import owning
 from motorlab.devices.pulses import NoOutput
 from motorlab.devices.robots import make_robot
 from motorlab.protocols import inputs, outputs, robots
@@ -30,6 +32,10 @@ class Wiring:
     """Whether the LSL outlets are offered."""
     emulate: Callable[[], None] | None = None
     """Runs in the device process first, to set up an emulator that must live there."""
+    source: str = ""
+    """The outlets' source ID, by which an inlet finds them again in a later sitting."""
+    virtual: bool = False
+    """Whether the clock is virtual. It keeps no real interval, so no stimulator is opened."""
 
 
 class Devices:
@@ -43,7 +49,7 @@ class Devices:
         self.hand: Input = wiring.stand_in or _hand(wiring)
         self.buttons: list[Input] = [] if wiring.stand_in else make_buttons(rig)
         self.outputs: list[tuple[TriggerOutput, outputs.Triggers]] = [
-            (make_output(settings), settings) for settings in rig.triggers
+            (_output(settings, wiring.virtual), settings) for settings in rig.triggers
         ] or [(NoOutput(), outputs.Triggers())]
         recorded = [] if wiring.stand_in else rig.record
         self.recorders = [Recorder(stream, index) for index, stream in enumerate(recorded)]
@@ -51,13 +57,20 @@ class Devices:
             rig.input, inputs.Mouse | inputs.Keyboard | inputs.Joystick
         )
         rate = 0.0 if own_pace else self.hand.rate  # 0 is irregular
-        self.outlets = Outlets(rig.lsl, rate) if wiring.streams else None
+        self.outlets = Outlets(rig.lsl, rate, wiring.source) if wiring.streams else None
+        self._input = None if wiring.stand_in else rig.input
+        self._owned = ExitStack()
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The record's columns after time, x and y. A robot's end with the commanded force."""
-        commanded = ("force_x", "force_y") if isinstance(self.hand, Robot) else ()
-        return (*self.hand.channels, *commanded)
+        """The record's columns after time, x and y. A robot's end with its force.
+
+        That is what its motors gave where it tells, and then what it was told follows.
+        """
+        if not isinstance(hand := self.hand, Robot):
+            return hand.channels
+        commanded = ("commanded_x", "commanded_y") if hand.given else ()
+        return (*hand.channels, "force_x", "force_y", *commanded)
 
     @property
     def all(self) -> list[Device]:
@@ -67,6 +80,8 @@ class Devices:
 
     def open(self) -> None:
         """Open every device, or leave none open."""
+        if isinstance(self._input, robots.Robot):
+            self._owned.enter_context(owning(self._input))
         try:
             for device in self.all:
                 device.open()
@@ -77,9 +92,15 @@ class Devices:
     def close(self) -> None:
         for device in self.all:
             device.close()
+        self._owned.close()
 
     def counts(self) -> dict[str, Any]:
         return {device.name: device.counts() for device in self.all if device.counts()}
+
+
+def _output(settings: outputs.Triggers, virtual: bool) -> TriggerOutput:
+    output = make_output(settings)
+    return NoOutput(f"{output.name} (not fired)") if virtual and settings.stimulator else output
 
 
 def _hand(wiring: Wiring) -> Input:

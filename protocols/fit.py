@@ -1,10 +1,15 @@
 """Checks that a protocol can run on a rig."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from motorlab import UserError
 from motorlab.protocols.inputs import Joystick
 from motorlab.protocols.protocol import Protocol
 from motorlab.protocols.rig import Rig
 from motorlab.protocols.robots import Limits, Robot
 from motorlab.tasks.shapes import Point, extent
+from motorlab.tasks.units import suggest
 
 
 def nominal_size(rig: Rig) -> Point:
@@ -16,6 +21,7 @@ def check_fit(protocol: Protocol, rig: Rig) -> None:
     """Refuse a protocol that this rig cannot run, as far as the two files tell."""
     check_layout(protocol, nominal_size(rig))
     check_reach(protocol, rig)
+    check_stimulators(protocol, rig)
     check_force(protocol, rig.input.limits if isinstance(rig.input, Robot) else None)
 
 
@@ -38,6 +44,34 @@ def check_force(protocol: Protocol, limits: Limits | None) -> None:
                 "a clamped force would not be the one that the trial names"
             )
             raise protocol.error(block, "force", problem)
+    for block, name, problem in fields_cut(protocol, limits, {}):
+        raise protocol.error(block, name, f"{problem}. Ask for a weaker field, or lower speeds")
+
+
+def fields_cut(
+    protocol: Protocol, limits: Limits | None, calibration: dict[str, Any]
+) -> Iterator[tuple[int, str, str]]:
+    """Yield the block, setting and problem of each field that the force limit would cut off."""
+    for block, settings in enumerate(protocol.block_settings):
+        for name, needed in protocol.study.fields(settings, calibration).items():
+            if limits and needed > limits.force + 1e-9:
+                problem = (
+                    f"needs {needed:.1f} N at the fastest instructed speed, and would be clamped "
+                    f"at the rig's limit of {limits.force:g} N"
+                )
+                yield block, name, problem
+
+
+def check_stimulators(protocol: Protocol, rig: Rig) -> None:
+    """Refuse a stimulator that names an event which could never fire it."""
+    for number, output in enumerate(rig.triggers, 1):
+        for event in output.stimulator.events if output.stimulator else ():
+            where = f"The rig's triggers.{number}.stimulator.events has '{event}'"
+            if event not in protocol.study.triggers:
+                hint = suggest(event, protocol.study.triggers)
+                raise UserError(f"{where}, which is no event of this task; {hint}")
+            if event not in protocol.triggers and not output.single_line:
+                raise UserError(f"{where}, which has no code. Give it one under `triggers:`.")
 
 
 def check_layout(protocol: Protocol, size: Point) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field, model_validator
 
+from motorlab.protocols.schema import SESSION_EVENTS
 from motorlab.tasks.units import Count, Model, Period, refuse, setting
 
 
@@ -37,6 +38,22 @@ PRESETS: dict[str, Preset] = {
 }
 
 
+class Stimulator(Model):
+    """Limits on an output that fires a stimulator. They do not replace the stimulator's own."""
+
+    events: list[str] = Field(
+        min_length=1, description="The task's events that fire it. It gets no other code."
+    )
+    least_interval: Period = Field(description="A code that comes sooner than this is withheld.")
+    greatest_count: Count = Field(description="The most codes in a session, over all its sittings.")
+
+    @model_validator(mode="after")
+    def _of_a_task(self) -> "Stimulator":
+        if own := set(self.events) & set(SESSION_EVENTS):
+            raise refuse("events", f"'{min(own)}' is motorlab's own event; name one of the task's")
+        return self
+
+
 class Triggers(Model):
     kind: str = "none"
     pulse: Period = setting("10 ms", "How long a code stays on. Cover two amplifier samples.")
@@ -46,6 +63,7 @@ class Triggers(Model):
         "For an amplifier with one input: the line, from 1 to 8, that is wired to it. It carries "
         "the `sync` pulses, and no codes are sent.",
     )
+    stimulator: Stimulator | None = setting(None, "Declares that this output fires a stimulator.")
 
     @model_validator(mode="after")
     def _brief(self) -> "Triggers":

@@ -147,7 +147,9 @@ def as_stored(columns: Any) -> dict[str, Any]:
         raise TypeError(f"a trial's conditions and outcome must be dicts, not {columns!r}")
     if taken := set(columns) & set(TRIAL_COLUMNS):
         raise ValueError(f"the column '{taken.pop()}' is motorlab's own; choose another name")
-    return dict(json.loads(json.dumps(columns, default=_plain)))
+    text = json.dumps(columns, default=_plain, ensure_ascii=False)
+    # Half of a surrogate pair can be written to no table.
+    return dict(json.loads(text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")))
 
 
 def _plain(value: Any) -> Any:

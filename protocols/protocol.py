@@ -87,7 +87,25 @@ def load_protocol(
     document = read_extending(path, BUILT_IN)
     if str(name) in BUILT_IN:
         document.name, document.built_in = str(name), set(document.places)
-    return check_protocol(document, assignments, distance)
+    protocol = check_protocol(document, assignments, distance)
+    _refuse_idle(protocol)
+    return protocol
+
+
+def _refuse_idle(protocol: Protocol) -> None:
+    """Refuse a block's setting that would change nothing. A stored session may have one."""
+    for block, settings in enumerate(protocol.block_settings):
+        for name in protocol.study.whole_session:
+            if getattr(settings, name) != getattr(protocol.settings, name):
+                problem = "holds for the whole session, so give it under the top `settings:`"
+                raise protocol.error(block, name, problem)
+        for name in protocol.study.in_place_of_calibration:
+            if getattr(settings, name) is None and getattr(protocol.settings, name) is not None:
+                problem = (
+                    "is given for the session, so nothing is calibrated. Give it only in the "
+                    "blocks that have their own"
+                )
+                raise protocol.error(block, name, problem)
 
 
 def check_protocol(
@@ -140,6 +158,7 @@ def _try_functions(study: Study, block_settings: list[TaskSettings]) -> None:
             for function in filter(None, functions):
                 if isinstance(result := function(settings), Iterator):
                     list(result)
+            study.fields(settings, {})
 
 
 def _refuse_misplaced(document: Document) -> None:

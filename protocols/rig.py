@@ -10,7 +10,7 @@ from motorlab import UserError
 from motorlab.protocols.document import Document, dump, read_extending
 from motorlab.protocols.inputs import AnyButtons, AnyInput, KeyName
 from motorlab.protocols.outputs import AnyTriggers, LabJackTriggers, ParallelTriggers
-from motorlab.protocols.robots import AnyRobot
+from motorlab.protocols.robots import AnyRobot, InMotion
 from motorlab.protocols.streams import RecordedStream
 from motorlab.tasks.units import (
     DEFAULT_DISTANCE,
@@ -18,6 +18,7 @@ from motorlab.tasks.units import (
     Frequency,
     Length,
     Model,
+    Period,
     Share,
     Time,
     refuse,
@@ -88,6 +89,19 @@ class Lsl(Model):
         "Wait this long for a program to subscribe to the markers, and refuse to run without.",
     )
 
+    @model_validator(mode="after")
+    def _offered(self) -> "Lsl":
+        if self.wait_for_recorder and not self.markers:
+            raise refuse("wait_for_recorder", "waits for a reader of the markers, which are off")
+        return self
+
+
+class Tolerate(Model):
+    stall: Period = setting("250 ms", "A longer stall of the computer spoils the trial.")
+    input_gap: Period = setting(
+        "100 ms", "So does a longer gap in the input, if it is also over four samples long."
+    )
+
 
 def _place(device: Any) -> str | None:
     """Return what a device holds for itself alone."""
@@ -125,6 +139,7 @@ class Rig(Model):
     )
     sound: Sound = setting({}, "Where tones are played.")
     lsl: Lsl = setting({}, "Lab Streaming Layer.")
+    tolerate: Tolerate = setting({}, "What a trial may meet and still count.")
 
     @model_validator(mode="after")
     def _consistent(self) -> "Rig":
@@ -157,12 +172,19 @@ class Rig(Model):
             "distance": f"stands {self.screen.distance:g} cm from the eye",
         }
         missing = [text for key, text in assumed.items() if key not in self.screen.model_fields_set]
-        if not missing:
-            return []
-        return [
-            f"The screen was not measured: sizes assume that it {' and '.join(missing)}. "
-            "Give screen.width and screen.distance in a rig file."
-        ]
+        found = []
+        if missing:
+            found.append(
+                f"The screen was not measured: sizes assume that it {' and '.join(missing)}. "
+                "Give screen.width and screen.distance in a rig file."
+            )
+        robot = self.input
+        if isinstance(robot, InMotion) and robot.command and not robot.calibration_check:
+            found.append(
+                "The InMotion is taken to be calibrated. If it has a PLC, give "
+                "input.calibration_check so that it is asked."
+            )
+        return found
 
     def to_yaml(self) -> str:
         return dump(self.written())

@@ -84,6 +84,11 @@ class InMotion(Robot):
         description="The number of this robot's constant-force controller. It differs between "
         "sites, and has no default. With null, the rig serves only to simulate."
     )
+    calibration_check: Annotated[list[str], Field(min_length=1)] | None = setting(
+        None,
+        "The command that runs the robot's `plc check-cal`, and so fails while it is not "
+        "calibrated. With null, as for a robot with no PLC, the calibration is taken on trust.",
+    )
     force_sensor: bool = setting(False, "Record the force transducer in the handle.")
 
 

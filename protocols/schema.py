@@ -14,7 +14,7 @@ SESSION_EVENTS = (
     "resumed", "trial_interrupted", "trial_skipped", "device_lost", "device_back", "safety_stop",
     "rearmed", "scanner_start", "note", "sync", "operator_pause", "operator_resume",
     "operator_repeat", "operator_skip", "operator_stop", "operator_rearm", "typing_on",
-    "typing_off",
+    "typing_off", "trial_spoiled", "suspended", "force_cut", "code_cancelled", "code_withheld",
 )  # fmt: skip
 """Events of the session itself. They have no trigger code unless the protocol gives one."""
 TRIAL_COLUMNS = ("trial", "block", "block_name", "practice", "attempt", "start", "end")

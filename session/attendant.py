@@ -17,6 +17,7 @@ from motorlab.session.display import Display
 from motorlab.session.loop import Loop
 from motorlab.session.operator_link import OperatorLink
 from motorlab.session.preflight import summary
+from motorlab.session.revisions import CHANGED
 from motorlab.session.runner import Setup
 from motorlab.session.status import Monitor, Outcome
 from motorlab.tasks import CENTRE, Point, Text
@@ -86,7 +87,12 @@ class Attendant:
         return replace(setup, tell=self._tell, attend=attend, review=self._review)
 
     def _tell(self, message: str) -> None:
-        """Pass on trouble in closing, such as a robot not at rest. The news has all before it."""
+        """Pass on what a resume changes, and trouble in closing, such as a robot not at rest.
+
+        The news has all that comes between.
+        """
+        if message.startswith(CHANGED):
+            self.say(assumptions=[*self._news.get("assumptions", ()), message])
         if self._over:
             self.say(afterwards=f"{self._news.get('afterwards', '')} {message}".strip())
 

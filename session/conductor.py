@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,16 +11,22 @@ from typing import Any, NamedTuple
 from PIL import ImageColor
 
 from motorlab.devices.messages import Halt, Rearm
+from motorlab.protocols.fit import fields_cut
 from motorlab.protocols.plan import Plan, PlannedTrial, as_stored
 from motorlab.protocols.protocol import Protocol
+from motorlab.protocols.robots import Limits
 from motorlab.protocols.studies import describe_error
 from motorlab.session.loop import Loop, Order
 from motorlab.tasks import CENTRE, CursorSettings, Disc, Script, Task, TaskSettings, Text, View
-from motorlab.tasks.stage import Release
 
 SETTLE = 1.0
 """Seconds between a lost device's return and the session going on."""
 FAREWELL = 1.0
+RECOVERY = 0.5
+"""Seconds of blank screen, with the input running, before a spoiled trial runs again."""
+MOST_SPOILED = 3
+"""Spoiled attempts in a row after which the operator is asked."""
+TASK_ERROR = "An error in the task"
 
 
 class Ended(Exception):
@@ -31,8 +38,8 @@ class Ended(Exception):
 
 
 class _Interrupted(Exception):
-    def __init__(self, order: str) -> None:
-        self.order = order
+    def __init__(self, order: str, detail: str) -> None:
+        self.order, self.detail = order, detail
 
 
 class Course(NamedTuple):
@@ -62,6 +69,8 @@ class Progress:
     """Each trial that this sitting has finished, and its seconds."""
     held: bool = False
     """Paused until the operator says go on."""
+    doubt: str = ""
+    """Why the session has paused by itself, and waits for the operator."""
     tripped: str = ""
     """The reason for a safety stop that has not been re-armed."""
     broken_off: tuple[Any, ...] | None = None
@@ -71,7 +80,15 @@ class Progress:
 
 
 class Conductor:
-    """Runs the plan. An interrupted trial stays in the record, and runs again from its start."""
+    """Runs the plan. An interrupted trial stays in the record, and runs again from its start.
+
+    Parameters
+    ----------
+    attended
+        Whether an operator can be asked. If not, what would wait for one ends the session.
+    limits
+        Those of the robot, if there is one.
+    """
 
     def __init__(
         self,
@@ -81,6 +98,8 @@ class Conductor:
         progress: Progress,
         tell: Callable[[str], None],
         wait_for_scanner: bool = False,
+        attended: bool = True,
+        limits: Limits | None = None,
     ) -> None:
         self._loop, self._protocol, self._plan, self._tell = loop, protocol, plan, tell
         self._words = protocol.file.text
@@ -88,6 +107,7 @@ class Conductor:
         self._wait_for_scanner = wait_for_scanner
         self._settings = protocol.settings
         self._fresh = True
+        self._attended, self._limits, self._spoiled = attended, limits, 0
 
     def run(self) -> tuple[str, str]:
         """Run to the end, and return the session's status and the reason for it."""
@@ -100,7 +120,7 @@ class Conductor:
             status, reason = end.status, end.reason
         except Exception as error:
             source = self._protocol.study.trial.__code__.co_filename
-            status, reason = "failed", f"An error in the task: {describe_error(error, source)}"
+            status, reason = "failed", f"{TASK_ERROR}: {describe_error(error, source)}"
         self.progress.state = status
         self._loop.link.send(Halt())
         try:
@@ -119,6 +139,8 @@ class Conductor:
             result = self._screen("calibrating", lambda task: calibrate(task, settings))
             progress.calibration = as_stored(result)
             self._loop.writer.set("calibration", progress.calibration)
+            self._spoiled = 0
+            self._check_fields(progress.calibration)
         block = None
         for trial in self._plan.trials:
             if trial.number in progress.done:
@@ -128,6 +150,39 @@ class Conductor:
                 block = trial.block
             while trial.number not in progress.done:
                 self._attempt(trial)
+
+    def _check_fields(self, calibration: dict[str, Any]) -> None:
+        """Only now are the instructed speeds known, if they are the participant's own."""
+        for _, name, problem in fields_cut(self._protocol, self._limits, calibration):
+            message = f"With this participant's calibration, `{name}` {problem}."
+            if self._attended:
+                self._ask(f"{message} Any force that is clamped is stored with its trial.")
+                self._sit_out_pause()
+            else:
+                self._tell(message)
+            break
+
+    def _ask(self, doubt: str) -> None:
+        if not self._attended:
+            raise Ended("failed", doubt)
+        self.progress.doubt, self.progress.held = doubt, True
+
+    def _recover(self, reason: str) -> None:
+        def script(task: Task) -> Script:
+            yield task.show()
+            yield task.until(lambda *sample: True, timeout=5)  # until the input runs again
+            yield task.wait(RECOVERY)
+
+        self._spoiled += 1
+        if self._spoiled >= MOST_SPOILED:
+            self._spoiled = 0
+            self._ask(
+                f"{MOST_SPOILED} attempts in a row were spoiled, the last because {reason}. Close "
+                "other programs and check the input, or raise `tolerate` in the rig."
+            )
+        else:
+            self._tell(f"That attempt runs again, because {reason}.")
+            self._screen("recovering", script)
 
     def _open_block(self, trial: PlannedTrial, rest: bool) -> None:
         if rest and self._settings.rest:
@@ -145,29 +200,33 @@ class Conductor:
         loop.attempt, start = progress.attempts, loop.stage.time
         progress.since = start
         loop.writer.add("attempts", (loop.attempt, trial.number, start, None, "running", "{}"))
-        status, outcome = "interrupted", {}
+        status, outcome, why = "interrupted", {}, None
         try:
             script = self._protocol.study.trial(
                 self._task(), self._settings, dict(trial.conditions)
             )
-            outcome = as_stored(loop.run(script, self._act) or {})
-            status = "finished"
+            outcome = as_stored(loop.run(loop.see_through(script), self._act) or {})
+            status, self._spoiled = "finished", 0
             progress.outcomes.append(outcome)
             progress.durations.append((trial.number, loop.stage.time - start))
         except _Interrupted as interruption:
             if interruption.order == "skip":
                 status = "skipped"
+            elif interruption.order == "spoiled":
+                status, why = "spoiled", interruption.detail
         finally:
-            loop.link.send(Release() if status == "finished" else Halt())
             if status != "finished":
-                loop.mark(f"trial_{status}")
+                loop.link.send(Halt())
+                loop.mark(f"trial_{status}", detail=why)
             row = loop.attempt, trial.number, start, loop.stage.time, status, json.dumps(outcome)
             loop.writer.add("attempts", row)
             loop.attempt = None
-        if status != "interrupted":
+        if status in ("finished", "skipped"):
             progress.done.add(trial.number)
         self._fresh = status != "finished"
-        progress.broken_off = row if status == "interrupted" else None
+        if why:
+            self._recover(why)
+        progress.broken_off = None if trial.number in progress.done else row
         self._sit_out_pause()
         progress.broken_off = None
 
@@ -184,13 +243,13 @@ class Conductor:
         while True:
             self.progress.state, self.progress.since = state, self._loop.stage.time
             try:
-                result = self._loop.run(script(self._task()), self._act)
-                self._loop.link.send(Release())  # a calibration's force must not outlast it
-                return result
+                return self._loop.run(self._loop.see_through(script(self._task())), self._act)
             except _Interrupted as interruption:
                 self._loop.link.send(Halt())
                 if interruption.order == "skip" and state != "calibrating":
                     return None
+                if interruption.order == "spoiled":
+                    self._recover(interruption.detail)
                 self._sit_out_pause()
                 if state == "resting":
                     return None
@@ -200,11 +259,13 @@ class Conductor:
         (name, detail), progress = order, self.progress
         paused = progress.state == "paused"
         cut_short = (name == "skip" and not paused and progress.state != "calibrating") or (
-            name == "repeat" and progress.state in ("running", "calibrating")
+            name in ("repeat", "spoiled") and progress.state in ("running", "calibrating")
         )
         self._take_note(order)
         if name == "fail":
             raise Ended("failed", detail)
+        if name == "spent":
+            raise Ended("stopped", detail.rstrip("."))
         if name == "stop":
             self._log("operator_stop", detail)
             raise Ended("stopped", detail)
@@ -212,8 +273,10 @@ class Conductor:
             progress.held = True
             self._log("operator_pause", detail)
         elif name == "resume" and progress.held and not progress.tripped:
-            progress.held = False
+            progress.held, progress.doubt = False, ""
             self._log("operator_resume", detail)
+        elif name == "doubt":
+            self._ask(detail)
         elif name == "tripped":
             progress.tripped, progress.held = detail, True
         elif name == "rearm" and progress.tripped:
@@ -223,11 +286,11 @@ class Conductor:
             self._loop.mark("rearmed")
         elif name == "skip" and progress.broken_off:
             self._skip_broken_off(*progress.broken_off)
-        elif cut_short:
+        elif cut_short and name != "spoiled":
             what = f"trial {progress.trial}" if progress.state == "running" else progress.state
             self._log(f"operator_{name}", what)
         if cut_short or (not paused and self._blocked()):
-            raise _Interrupted(name)
+            raise _Interrupted(name, detail)
 
     def _take_note(self, order: Order) -> None:
         name, detail = order
@@ -258,7 +321,8 @@ class Conductor:
             return " ".join(self._loop.lost.values())
         if tripped := self.progress.tripped:
             return f"Safety stop: {tripped}. Check the robot, then press R to re-arm it."
-        return "Space goes on, Escape ends the session." if self.progress.held else ""
+        keys = "Space goes on, Escape ends the session." if self.progress.held else ""
+        return f"{self.progress.doubt} {keys}".strip()
 
     def _sit_out_pause(self) -> None:
         if self._blocked():
@@ -275,7 +339,7 @@ class Conductor:
             if why and why != self.progress.message:
                 self.progress.message = why
                 self._tell(f"Paused. {why}")
-                note = Text((0, -3), why, 0.5, "grey")
+                note = Text((0, -3), textwrap.fill(why, 90), 0.5, "grey")
                 yield task.show(self._text(self._words.paused), note, event=event or None)
                 event = ""
             yield self._idle()

@@ -23,26 +23,30 @@ import psutil
 from motorlab import UserError
 from motorlab.devices.hub import STREAM_DELAY, Hub
 from motorlab.devices.lsl import lsl_clock
-from motorlab.devices.messages import Failed, Notice, Signal
+from motorlab.devices.messages import Failed, Halt, Notice, Relocate, Signal, Unwritten
+from motorlab.devices.pulses import Pulser
 from motorlab.devices.wiring import Devices, Wiring
 from motorlab.session.link import Hardware
-from motorlab.session.storage.record import Writer
+from motorlab.session.storage.record import seal_record
+from motorlab.session.storage.writer import Writer
 from motorlab.tasks.stage import Sample
 
 RING = 1 << 16
 """Samples that can wait for the frame loop. The record has them all, however long it stalls."""
-SAMPLES, NOTICES, HEARD_UNTIL, HEARTBEAT = range(4)
+SAMPLES, NOTICES, HEARD_UNTIL, HEARTBEAT, RELOCATED = range(5)
 STREAM_INTERVAL = 0.04
 """Seconds of a recorded stream in each stored chunk."""
 LINGER = 0.5
 """Seconds that the outlets outlive the session, so that their last samples arrive."""
+NEAR = 0.02 if sys.platform == "win32" else 0.0
+"""Seconds before a code at which waiting turns to short sleeps: Windows wakes a waiter late."""
 
 
 class Shared:
     """Memory that both processes see. Each number has one writer, so neither ever waits."""
 
     def __init__(self) -> None:
-        self.numbers: Any = RawArray(ctypes.c_double, 4)
+        self.numbers: Any = RawArray(ctypes.c_double, 5)
         self.ring: Any = RawArray(ctypes.c_double, 3 * RING)
 
     def keep(self, sample: Sample) -> None:
@@ -105,7 +109,8 @@ class _Server:
         self._writer = Writer(record, devices.channels)
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._counting = threading.Lock()
-        self._stopping, self._pulsing = threading.Event(), threading.Event()
+        self._stopping, self._receiving = threading.Event(), threading.Lock()
+        self._unwritten, self._orphaned = "", False
         self._hub = Hub(
             devices,
             self._clock,
@@ -115,17 +120,25 @@ class _Server:
             self._post,
             lambda: shared.numbers[HEARTBEAT],
         )
+        self._wakers = {pulser: threading.Event() for pulser in self._hub.pulsers}
+        self._planned = dict.fromkeys(self._hub.pulsers, math.inf)
+        """When each output's thread will wake by itself."""
 
     def run(self) -> None:
         gc.freeze()
         sys.setswitchinterval(1e-4)  # a trigger must not wait 5 ms for the interpreter
         sender = self._start(self._send)
         self._start(self._receive)
-        self._start(self._pulse)
+        for pulser in self._hub.pulsers:
+            self._start(self._receive)
+            self._start(partial(self._pulse, pulser))
         helpers = [
             self._start(lambda: self._repeat(self._hub.read_buttons, 0.001)),
             self._start(lambda: self._repeat(self._look_after, 0.05)),
         ]
+        for pulser in self._hub.pulsers:
+            check = partial(self._hub.check, pulser)
+            helpers.append(self._start(partial(self._repeat, check, 0.05)))
         # One each, so that the search for a stream never keeps another device from coming back.
         for device in self._devices.all:
             reopen = partial(self._hub.reopen, device)
@@ -141,8 +154,9 @@ class _Server:
         for helper in helpers:
             helper.join(max(0.0, give_up - self._clock()))
         self._writer.close()
-        if self._writer.error:
-            self._post(Failed(f"The record could not be written ({self._writer.error})."))
+        if self._orphaned:
+            seal_record(self._writer.path)
+        self._outbox.put(self._writer.unwritten)  # the frame loop finds them a place
         outlets = self._devices.outlets
         for device in self._devices.all:
             if device is not outlets:
@@ -161,10 +175,15 @@ class _Server:
         try:
             work()
         except (EOFError, ConnectionError):
-            self._stopping.set()  # the frame loop is gone
+            self._orphaned = True  # the frame loop is gone
+            self._stop()
         except Exception as error:
             self._post(Failed(_explain(error)))
-            self._stopping.set()
+            self._stop()
+
+    def _stop(self) -> None:
+        self._hub.take(Halt())
+        self._stopping.set()
 
     def _repeat(self, work: Callable[[], None], period: float) -> None:
         due = self._clock()
@@ -186,28 +205,55 @@ class _Server:
         self._hub.read_streams()
 
     def _look_after(self) -> None:
-        self._hub.check_outputs()
-        if self._writer.error:
-            raise UserError(f"The record could not be written ({self._writer.error}).")
+        self._hub.notice_hangs()
+        if (trouble := self._writer.trouble()) != self._unwritten:
+            self._unwritten = trouble
+            self._post(Unwritten(trouble))
 
     def _receive(self) -> None:
-        while (command := pickle.loads(self._commands.recv_bytes())) is not None:
-            self._hub.handle(Signal(*command) if type(command) is tuple else command)
-            self._wake_pulses()
-        self._stopping.set()
+        """Take a command and write its code, while the next thread listens.
+
+        There is one thread more than there are outputs, so that one is free whichever hang.
+        """
+        while True:
+            with self._receiving:
+                if self._stopping.is_set():
+                    return
+                command = pickle.loads(self._commands.recv_bytes())
+                if command is None:
+                    self._stopping.set()
+                elif isinstance(command, Relocate):
+                    self._relocate(command.record)
+                else:
+                    self._hub.take(Signal(*command) if type(command) is tuple else command)
+            if self._hub.outputs_due < math.inf:
+                self._hub.serve_outputs()
+                self._wake_pulses()
+
+    def _relocate(self, record: Path | None) -> None:
+        self._writer.stop()
+        if record:
+            self._writer.move(record)
+        self._shared.numbers[RELOCATED] += 1
 
     def _wake_pulses(self) -> None:
-        if self._hub.outputs_due < math.inf:
-            self._pulsing.set()
+        for pulser, waker in self._wakers.items():
+            if self._hub.due(pulser) < self._planned[pulser]:
+                waker.set()
 
-    def _pulse(self) -> None:
-        while self._pulsing.wait():
-            self._pulsing.clear()
-            while (left := self._hub.outputs_due - self._clock()) < math.inf:
-                if left > 0:
-                    time.sleep(min(left, 0.002))
-                else:
-                    self._hub.serve_outputs()
+    def _pulse(self, pulser: Pulser) -> None:
+        waker = self._wakers[pulser]
+        while True:
+            self._planned[pulser] = math.inf
+            waker.clear()
+            self._planned[pulser] = due = self._hub.due(pulser)
+            left = due - self._clock()
+            if left > NEAR:
+                waker.wait(None if left == math.inf else left - NEAR)
+            elif left > 0 or pulser.turn.locked():
+                time.sleep(0.0003)
+            else:
+                self._hub.serve(pulser)
 
     def _post(self, notice: Notice) -> None:
         with self._counting:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from motorlab.devices.hub import Hub
 from motorlab.devices.messages import Command, Notice
 from motorlab.devices.wiring import Devices, Wiring
-from motorlab.session.storage.record import Writer
+from motorlab.session.storage.writer import Writer
 from motorlab.tasks.stage import Sample
 
 
@@ -18,18 +18,22 @@ class Hardware(NamedTuple):
     input_rate: float
     channels: tuple[str, ...]
     outputs: list[str]
+    stimulators: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, devices: Devices) -> "Hardware":
         hand = devices.hand
         outputs = [output.name for output, _ in devices.outputs]
-        return cls(hand.name, hand.own_rate or hand.rate, devices.channels, outputs)
+        stimulators = tuple(out.name for out, settings in devices.outputs if settings.stimulator)
+        return cls(hand.name, hand.own_rate or hand.rate, devices.channels, outputs, stimulators)
 
 
 class News(NamedTuple):
     samples: list[Sample]
     notices: list[Notice]
     heard_until: float
+    slept: float = 0.0
+    """Seconds since the last poll that the clock did not count, as in a suspend."""
 
 
 class Link(Protocol):
@@ -44,6 +48,9 @@ class Link(Protocol):
         """Start serving and recording, and return the writer for the frame loop's own rows."""
 
     def send(self, command: Command) -> None: ...
+
+    def relocate(self, record: Path | None) -> None:
+        """Have the devices' rows go to another record or, with None, be held back."""
 
     def poll(self) -> News:
         """Return what is new. Each call also tells the devices that the frame loop is alive."""
@@ -80,8 +87,8 @@ class VirtualLink:
         assert hub
         while True:
             tick = self._ticks * period
-            if hub.outputs_due <= tick and hub.outputs_due <= time:
-                self._now = max(self._now, hub.outputs_due)
+            if (due := hub.outputs_due) <= tick and due <= time:
+                self._now = max(self._now, due)
                 hub.serve_outputs()
             elif tick <= time:
                 self._now = tick
@@ -95,6 +102,9 @@ class VirtualLink:
         assert self._hub
         self._hub.handle(command)
 
+    def relocate(self, record: Path | None) -> None:
+        return None  # they go through the frame loop's writer
+
     def poll(self) -> News:
         assert self._hub
         self._hub.reconnect()
@@ -104,6 +114,8 @@ class VirtualLink:
         return news
 
     def close(self) -> dict[str, Any]:
+        if self._hub:
+            self._hub.halt()
         while self._hub and self._hub.outputs_due < math.inf:
             self.advance(max(self._now, self._hub.outputs_due))
         self._devices.close()

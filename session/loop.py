@@ -5,31 +5,55 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
+from itertools import count
 from random import Random
 from typing import Any
 
 from motorlab.devices.messages import (
+    LATE,
     Arm,
     Back,
+    Cancelled,
+    Cut,
+    Expect,
     Failed,
+    Fired,
     Hear,
     Lost,
     Moved,
     Notice,
     Pressed,
+    Schedule,
     See,
     Signal,
     Tripped,
+    Unwritten,
+    Withheld,
 )
+from motorlab.protocols.rig import Tolerate
 from motorlab.session.display import Display
 from motorlab.session.link import Link
 from motorlab.session.presses import Presses
-from motorlab.session.storage.record import Writer
+from motorlab.session.spoilage import Spoilage
+from motorlab.session.storage.writer import Writer
 from motorlab.tasks import Script, Tone
 from motorlab.tasks.script import frames
 from motorlab.tasks.shapes import Item, place, to_data
-from motorlab.tasks.stage import Mark, Play, Prepare, Release, Scene, Stage, Watch
+from motorlab.tasks.stage import (
+    Answer,
+    Later,
+    Listen,
+    Mark,
+    Play,
+    Prepare,
+    Release,
+    Scene,
+    Spoil,
+    Stage,
+    Watch,
+)
 
 OPERATOR_KEYS = {
     "escape": ("stop", "Escape was pressed"),
@@ -60,6 +84,8 @@ class Loop:
         The attempt that new events belong to.
     lost
         The devices that are gone just now, each with its message.
+    unwritten
+        Why rows are not reaching the disk, while they are not. The record then counts as lost.
     watchers
         Called once a frame. They must be quick.
     stopwatch
@@ -83,6 +109,7 @@ class Loop:
         play: Callable[[Tone], None],
         show_to_stand_in: bool = False,
         first_event: int = 1,
+        tolerate: Tolerate | None = None,
     ) -> None:
         self.link, self.writer = link, writer
         self._display, self._zero, self._codes, self._play = display, zero, codes, play
@@ -102,7 +129,13 @@ class Loop:
         self._presses = Presses(keys, writer)
         self._next_event = first_event
         self._tones: list[Play] = []
-        self._armed: tuple[Signal, int | None] | None = None
+        self._armed: tuple[Arm, int | None] | None = None
+        self._expected: Signal | None = None
+        self._awaited: dict[int, tuple[Signal, int | None]] = {}
+        """The events that the device process will time, each with its attempt."""
+        self._scheduled: set[int] = set()
+        self._spoilage = Spoilage(self.stage, tolerate or Tolerate(), link.hardware.input_rate)
+        self.unwritten = self._devices_unwritten = ""
         self._patch = False
         self._flipped = False
         self._woke = self.stopwatch()
@@ -122,12 +155,14 @@ class Loop:
         self.stage.presses.clear()
         steps = frames(script)
         try:
-            while True:
+            for frame in count():
                 try:
                     next(steps)
                 except StopIteration as end:
                     return end.value
                 self._serve_requests()
+                if not frame:
+                    self._spoilage.begin(self.now())
                 self._frame()
                 self._listen()
                 while self.orders:
@@ -136,11 +171,25 @@ class Loop:
             steps.close()
             self._serve_requests()
 
+    def see_through(self, script: Script) -> Script:
+        """Run a script, and on until its last code has gone and its last verb has been judged."""
+        result = yield script
+        requests = self.stage.requests
+        requests.append(Release())
+        while self._scheduled or any(isinstance(r, Later | Spoil) for r in requests):
+            yield
+        for _ in range(2 * bool(self.link.hardware.stimulators)):
+            yield  # the last may have been withheld
+        return result
+
     def mark(self, name: str, time: float | None = None, detail: str | None = None) -> None:
         """Log an event that is no flip, and send its code and marker."""
-        signal = self._signal(name, self.now() if time is None else time)
+        self._mark_for(self.attempt, name, self.now() if time is None else time, detail)
+
+    def _mark_for(self, attempt: int | None, name: str, time: float, detail: str | None) -> None:
+        signal = self._signal(name, time)
         self.link.send(signal)
-        self._log(signal, self.attempt, detail=detail)
+        self._log(signal, attempt, detail=detail)
 
     def _signal(self, name: str, time: float = 0.0, urgent: bool = False) -> Signal:
         self._next_event += 1
@@ -149,23 +198,58 @@ class Loop:
     def _log(
         self, signal: Signal, attempt: int | None, visual: bool = False, detail: str | None = None
     ) -> None:
+        if signal.late > LATE:
+            detail = f"{1000 * signal.late:.1f} ms late"
         self.writer.add("events", (signal.event, signal.time, signal.name, attempt, visual, detail))
 
     def _serve_requests(self) -> None:
         for request in self.stage.requests:
-            if isinstance(request, Mark):
+            if isinstance(request, Answer) and self._expected:
+                signal = self._expected._replace(time=request.time)
+                self.link.send(signal)  # it has gone already, unless only the window saw the press
+                self._awaited.pop(signal.event, None)
+                self._log(signal, self.attempt)
+            elif isinstance(request, Mark):
                 self.mark(request.event, request.time)
+            elif isinstance(request, Later):
+                self._schedule(request)
+            elif isinstance(request, Listen):
+                self._expect(request)
+            elif isinstance(request, Spoil):
+                self.orders.append(("spoiled", request.reason))
             elif isinstance(request, Play):
                 self._tones.append(request)
             elif isinstance(request, Prepare):
+                began = self.now()
                 self._display.prepare(request.shapes)
+                self._spoilage.excuse(self.now() - began)
             elif isinstance(request, Watch):
                 signal = self._signal(request.event, urgent=True)
-                self._armed = signal, self.attempt
-                self.link.send(Arm(request, signal))
+                then = tuple(self._signal(name, after) for name, after in request.then)
+                self._armed = Arm(request, signal, then), self.attempt
+                self.link.send(self._armed[0])
             elif isinstance(request, Release):
                 self.link.send(request)
         self.stage.requests.clear()
+
+    def _schedule(self, later: Later) -> None:
+        now = self.now()
+        if (late := now - later.time) >= 0:
+            signal = self._signal(later.event, now)._replace(late=late)
+            self.link.send(signal)
+            self._log(signal, self.attempt)
+            return
+        signal = self._signal(later.event, later.time)
+        self.link.send(Schedule(signal, now))
+        self._awaited[signal.event] = signal, self.attempt
+        self._scheduled.add(signal.event)
+
+    def _expect(self, listen: Listen) -> None:
+        if self._expected:
+            self._awaited.pop(self._expected.event, None)
+        signal = self._expected = self._signal(listen.event, urgent=True)
+        self._awaited[signal.event] = signal, self.attempt
+        self.link.send(Expect(replace(listen, since=max(listen.since, self.deaf_until)), signal))
 
     def _frame(self) -> None:
         stage, scene = self.stage, self.stage.scene
@@ -222,7 +306,7 @@ class Loop:
     def _listen(self) -> None:
         stage = self.stage
         keys = self._display.keys()
-        samples, notices, stage.heard_until = self.link.poll()
+        samples, notices, stage.heard_until, slept = self.link.poll()
         stage.time = self.now()
         # Counted in whole frames, so that a stall shifts nothing that is a function of time.
         frames_ahead = math.floor((stage.time - stage.last_flip) / stage.frame) + 1
@@ -236,23 +320,62 @@ class Loop:
             self._take(notice)
         self.orders.extend(OPERATOR_KEYS[key] for key in keys if key in OPERATOR_KEYS)
         stage.presses += self._presses.collect(keys, stage.time)
-        if self.writer.error:
-            self.orders.append(("fail", f"The record could not be written ({self.writer.error})."))
+        self._mind_record()
+        spoiled = self._spoilage.look(samples)
+        if slept > self._spoilage.stall:
+            spoiled = f"the computer was suspended, or its date set on, for {slept:.1f} s"
+            self.mark("suspended", detail=f"{slept:.3f} s")
+        if spoiled:
+            self.orders.append(("spoiled", spoiled))
         if self._sync and stage.time >= self._sync_at:
             self.mark("sync")
             self._sync_at = stage.time + self._sync[0].uniform(*self._sync[1])
         for watcher in self.watchers:
             watcher()
 
+    def _mind_record(self) -> None:
+        before, self.unwritten = self.unwritten, self.writer.trouble() or self._devices_unwritten
+        if self.unwritten and not before:
+            message = (
+                f"The record cannot be written: {self.unwritten}. All data are kept in memory, so "
+                "do not close motorlab."
+            )
+            self._take(Lost("record", message))
+        elif before and not self.unwritten:
+            self._take(Back("record"))
+
+    def _take_onset(self, moved: Moved, arm: Arm, attempt: int | None) -> None:
+        self._log(arm.signal._replace(time=moved.time), attempt)
+        self.stage.onset = moved.time
+        for signal in arm.then if moved.time >= arm.watch.earliest else ():
+            self._awaited[signal.event] = signal, attempt
+            self._scheduled.add(signal.event)
+        if moved.unseen > self._spoilage.fine:
+            self.orders.append(("spoiled", "the movement began in a gap in the input"))
+
     def _take(self, notice: Notice) -> None:
         if isinstance(notice, Pressed):
             if notice.time > self.deaf_until:
                 self._presses.from_device(notice.time, notice.button)
         elif isinstance(notice, Moved):
-            if self._armed and self._armed[0].event == notice.event:
-                signal, attempt = self._armed
-                self._log(signal._replace(time=notice.time), attempt)
-                self.stage.onset = notice.time
+            if self._armed and self._armed[0].signal.event == notice.event:
+                self._take_onset(notice, *self._armed)
+        elif isinstance(notice, Fired | Cancelled):
+            self._scheduled.discard(notice.event)
+            if awaited := self._awaited.pop(notice.event, None):
+                signal, attempt = awaited
+                if isinstance(notice, Fired):
+                    self._log(signal._replace(time=notice.time, late=notice.late), attempt)
+                else:
+                    self._mark_for(attempt, "code_cancelled", self.now(), signal.name)
+        elif isinstance(notice, Withheld):
+            self.mark("code_withheld", detail=notice.reason)
+            self.orders.append(("spent" if notice.spent else "doubt", notice.reason))
+        elif isinstance(notice, Cut):
+            attempt = self._armed[1] if self._armed else self.attempt
+            self._mark_for(attempt, "force_cut", notice.time, notice.reason)
+        elif isinstance(notice, Unwritten):
+            self._devices_unwritten = notice.reason
         elif isinstance(notice, Lost):
             self.mark("device_lost", detail=notice.message)
             self.lost[notice.device] = notice.message

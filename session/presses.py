@@ -3,11 +3,10 @@
 import math
 from collections import defaultdict
 
-from motorlab.session.storage.record import Writer
+from motorlab.session.storage.writer import Writer
 from motorlab.tasks import Moment
+from motorlab.tasks.stage import BOUNCE
 
-BOUNCE = 0.03
-"""Seconds within which a second press of a button is its contact bouncing."""
 SAME_PRESS = 0.1
 """Seconds within which the window and the device process are reporting one press."""
 

@@ -5,14 +5,16 @@ import multiprocessing
 import pickle
 import threading
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from motorlab.devices.base import DeviceError
+from motorlab.devices.base import Device, DeviceError
 from motorlab.devices.lsl import library, lsl_clock
-from motorlab.devices.messages import Command, Failed, Notice, Signal
+from motorlab.devices.messages import Command, Failed, Notice, Relocate, Signal
 from motorlab.devices.outputs import make_output
+from motorlab.devices.ownership import owning
 from motorlab.devices.robots import make_robot
 from motorlab.devices.wiring import Wiring
 from motorlab.protocols.robots import Robot
@@ -20,12 +22,13 @@ from motorlab.session.device_process import (
     HEARD_UNTIL,
     HEARTBEAT,
     NOTICES,
+    RELOCATED,
     SAMPLES,
     Shared,
     serve,
 )
 from motorlab.session.link import Hardware, News
-from motorlab.session.storage.record import Writer
+from motorlab.session.storage.writer import Writer
 
 OPEN_TIMEOUT = 60.0
 SILENCE = 2.0
@@ -46,6 +49,8 @@ class ProcessLink:
         self._samples_read = self._notices_read = 0
         self._heard_until, self._polled_at, self._silent_for = -math.inf, math.inf, 0.0
         self._given_up = False
+        self._writer: Writer | None = None
+        self._wall_ahead = time.time() - self._clock()
         context = multiprocessing.get_context("spawn")
         their_commands, self._commands = context.Pipe(duplex=False)
         self._notices, their_notices = context.Pipe(duplex=False)
@@ -74,20 +79,28 @@ class ProcessLink:
         return self._clock()
 
     def begin(self, record: Path, zero: float) -> Writer:
-        writer = Writer(record)
+        writer = self._writer = Writer(record, self.hardware.channels)
         self._shared.numbers[HEARTBEAT] = self._clock()
         self._commands.send((record, zero))
         return writer
 
-    def send(self, command: Command | None) -> None:
+    def send(self, command: Command | Relocate | None) -> None:
         # A trigger travels as a bare tuple, which is quicker to pack and unpack.
         plain = tuple(command) if isinstance(command, Signal) else command
         with suppress(OSError):  # `poll` reports a dead process
             self._commands.send_bytes(pickle.dumps(plain))
 
+    def relocate(self, record: Path | None) -> None:
+        before, give_up = self._shared.numbers[RELOCATED], time.monotonic() + REST_TIMEOUT
+        self.send(Relocate(record))
+        while self._shared.numbers[RELOCATED] == before and time.monotonic() < give_up:
+            time.sleep(0.005)
+
     def poll(self) -> News:
         numbers = self._shared.numbers
         now = numbers[HEARTBEAT] = self._clock()
+        # On Linux and macOS the monotonic clock stands still in a suspend, and the date does not.
+        before, self._wall_ahead = self._wall_ahead, time.time() - now
         # Read first: whatever happened before this time is then among the counts.
         heard_until = numbers[HEARD_UNTIL]
         last, posted = int(numbers[SAMPLES]), int(numbers[NOTICES])
@@ -104,7 +117,7 @@ class ProcessLink:
                 cause = "The device process stopped answering." if alive else DIED
                 notices = [notice for notice in notices if notice != Failed(DIED)]
                 notices.append(Failed(" ".join([cause, *self._give_up()])))
-        return News(samples, notices, heard_until)
+        return News(samples, notices, heard_until, self._wall_ahead - before)
 
     def _give_up(self) -> list[str]:
         """End the device process. Return a warning for each device that may not be at rest."""
@@ -127,9 +140,11 @@ class ProcessLink:
         self.send(None)
         counts = {}
         with suppress(EOFError, OSError):
-            while self._notices.poll(5):
+            while self._notices.poll(10):
                 if isinstance(message := self._notices.recv(), dict):
                     counts = message
+                elif isinstance(message, list) and self._writer:
+                    self._writer.unwritten += message
         if warnings := self._end():
             raise DeviceError(" ".join(warnings))
         return counts
@@ -141,6 +156,13 @@ class ProcessLink:
         return self._give_up()
 
 
+@contextmanager
+def _unarmed_robot(settings: Robot) -> Iterator[Device]:
+    with owning(settings), closing(make_robot(settings)) as robot:
+        robot.armed = False
+        yield robot
+
+
 def _put_at_rest(wiring: Wiring) -> list[str]:
     """Open and close the robot and each trigger output, which a dead process left as they were.
 
@@ -148,19 +170,23 @@ def _put_at_rest(wiring: Wiring) -> list[str]:
     """
     rig = wiring.rig
     left: dict[int, tuple[Any, Any, str]] = {
-        index: (make_output, settings, f"Trigger output {index + 1} may still be high.")
+        index: (
+            lambda settings: closing(make_output(settings)),
+            settings,
+            f"Trigger output {index + 1} may still be high.",
+        )
         for index, settings in enumerate(rig.triggers)
     }
     if isinstance(rig.input, Robot) and not wiring.stand_in:
         warning = "The robot may still be pushing: use its hardware stop."
-        left = {-1: (make_robot, rig.input, warning)} | left
+        left = {-1: (_unarmed_robot, rig.input, warning)} | left
     if left and wiring.emulate:
         wiring.emulate()
 
     def rest(index: int) -> None:
         make, settings, _ = left[index]
         with suppress(Exception):  # its warning stays
-            with closing(make(settings)) as device:
+            with make(settings) as device:
                 device.open()
             del left[index]
 

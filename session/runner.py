@@ -1,14 +1,16 @@
 """Opens what a session needs, runs it, and closes it in order whatever happens."""
 
 import gc
+import hashlib
 import json
+import os
 import platform
 import secrets
 import signal
 import sqlite3
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -20,13 +22,15 @@ from typing import Any
 from motorlab import UserError, __version__
 from motorlab.devices.base import Robot, StandIn
 from motorlab.devices.inputs import key_meanings
+from motorlab.devices.messages import Spent
 from motorlab.devices.sound import Speaker
 from motorlab.devices.wiring import Wiring
-from motorlab.protocols.fit import check_force, check_layout, check_reach
+from motorlab.protocols.fit import check_force, check_layout, check_reach, check_stimulators
 from motorlab.protocols.plan import Plan, make_plan
 from motorlab.protocols.protocol import Protocol
 from motorlab.protocols.rig import Rig
 from motorlab.protocols.robots import Robot as RobotSettings
+from motorlab.protocols.schema import ProtocolFile
 from motorlab.session.checks import Check
 from motorlab.session.conductor import Conductor, Course, Progress
 from motorlab.session.display import Display, VirtualDisplay
@@ -34,8 +38,16 @@ from motorlab.session.link import Link, VirtualLink
 from motorlab.session.loop import Loop
 from motorlab.session.preflight import input_alone, preflight, summary
 from motorlab.session.process_link import ProcessLink
+from motorlab.session.rescue import Rescue
 from motorlab.session.storage import folder as folders
-from motorlab.session.storage.record import FORMAT, RECORD, add_channels, create_record, seal_record
+from motorlab.session.storage.record import (
+    FORMAT,
+    LOG,
+    RECORD,
+    add_channels,
+    create_record,
+    seal_record,
+)
 from motorlab.tasks import CursorSettings, Tone
 
 
@@ -98,6 +110,29 @@ def sync_pattern(meta: dict[str, Any], setup: Setup, part: int = 1) -> Random:
     return Random(f"{meta['seed']} {meta['participant']} sync {part}" if setup.fast else None)
 
 
+def source_id(participant: str, task: str, seed: int) -> str:
+    """Return the ID of a session's LSL outlets: the same in each sitting, and naming nobody."""
+    return hashlib.sha256(json.dumps([participant, task, seed]).encode("ascii")).hexdigest()[:32]
+
+
+def path_from(folder: Path, file: Path) -> str:
+    """Return a path that leads from a session's folder to a file."""
+    with suppress(ValueError):  # on another Windows drive
+        return os.path.relpath(file, folder.resolve())
+    return str(file)
+
+
+def _set_aside(setup: Setup) -> list[str]:
+    """Return, in sentences, the settings of the rig that a simulation does not follow."""
+    rig, notes = setup.rig, []
+    unused = [key for key in ("buttons", "record", "wait_for_scanner") if getattr(rig, key)]
+    if setup.stand_in and unused:
+        notes.append(f"With a simulated participant, these are not used: {', '.join(unused)}.")
+    if setup.fast and any(output.stimulator for output in rig.triggers):
+        notes.append("On a virtual clock a stimulator's codes are logged, and not sent.")
+    return notes
+
+
 def run_session(
     protocol: Protocol, participant: str, setup: Setup, out: Path, seed: int | None = None
 ) -> Result:
@@ -108,10 +143,12 @@ def run_session(
     folders.check_participant(participant)
     seed = new_seed() if seed is None else seed
     plan = make_plan(protocol, participant, seed)
+    if not setup.fast:
+        folders.check_local(out)
     folders.check_writable(out)
     with ExitStack() as stack:
-        sitting = Sitting(protocol, plan, setup, stack)
-        assumptions = setup.rig.assumptions()
+        sitting = Sitting(protocol, plan, setup, stack, source_id(participant, protocol.task, seed))
+        assumptions = setup.rig.assumptions() + _set_aside(setup)
         if setup.rig.sound.silent and protocol_tones(protocol):
             assumptions.append("The rig is silent, so the task's tones were logged and not played.")
         for assumption in assumptions:
@@ -134,6 +171,9 @@ def run_session(
             "rig_yaml": setup.rig.to_yaml(),
             "rig": setup.rig.plain(),
         } | plan.to_meta()
+        if protocol.source is not None:
+            file = protocol.document.path(("task",), protocol.file.task)
+            meta["task_path"] = path_from(folder, file)
         try:
             create_record(folder / RECORD, meta)
             folders.write_description(folder, {"format": FORMAT} | meta)
@@ -145,16 +185,21 @@ def run_session(
 class Sitting:
     """The open screen and devices of one sitting. `stack` closes whatever `run` has not."""
 
-    def __init__(self, protocol: Protocol, plan: Plan, setup: Setup, stack: ExitStack) -> None:
+    def __init__(
+        self, protocol: Protocol, plan: Plan, setup: Setup, stack: ExitStack, source: str = ""
+    ) -> None:
         if setup.fast and not setup.stand_in:
             raise UserError("--fast has no window, so it needs --simulate.")
         self._protocol, self._plan, self._setup = protocol, plan, setup
+        self._stack, self._source = stack, source
         self._hardware = stack.enter_context(ExitStack())
         self._counts: dict[str, Any] = {}
         self.checks: list[Check] = []
         """What the pre-flight found. There is none on a virtual clock."""
         hand = setup.stand_in or setup.rig.input
-        check_force(protocol, hand.limits if isinstance(hand, Robot | RobotSettings) else None)
+        self._limits = hand.limits if isinstance(hand, Robot | RobotSettings) else None
+        check_force(protocol, self._limits)
+        check_stimulators(protocol, setup.rig)
         if not setup.stand_in:
             check_reach(protocol, setup.rig)
         self._play: Callable[[Tone], None] = lambda tone: None
@@ -164,7 +209,15 @@ class Sitting:
         rig = self._setup.rig
         # Samples on a virtual clock would mislead a recorder that did not ask for them.
         streams = "lsl" in rig.model_fields_set
-        link = VirtualLink(Wiring(rig, stand_in=self._setup.stand_in, streams=streams))
+        link = VirtualLink(
+            Wiring(
+                rig,
+                stand_in=self._setup.stand_in,
+                streams=streams,
+                source=self._source,
+                virtual=True,
+            )
+        )
         self._hardware.callback(lambda: self._counts.update(link.close()))
         display = VirtualDisplay(rig, link.advance)
         check_layout(self._protocol, display.geometry.size)
@@ -187,6 +240,7 @@ class Sitting:
                 gain,
                 setup.stand_in,
                 emulate=setup.emulate,
+                source=self._source,
             )
         )
         self._hardware.callback(lambda: self._counts.update(link.close()))
@@ -221,12 +275,15 @@ class Sitting:
         rng: Random,
         part: int = 1,
         first_event: int = 1,
+        spent: Sequence[Spent] = (),
     ) -> Result:
         """Run the rest of the plan into the record in `folder`. `zero` is the clock at second 0."""
         protocol, setup, link = self._protocol, self._setup, self.link
         add_channels(folder / RECORD, link.hardware.channels)
         start = link.clock() - zero
         writer = link.begin(folder / RECORD, zero)
+        for earlier in spent:
+            link.send(earlier)
         writer.set("status", "running")
         writer.add("parts", (part, start, zero, self._described()))
         keys, simulated = key_meanings(setup.rig), setup.stand_in is not None
@@ -240,8 +297,11 @@ class Sitting:
             self._play,
             simulated,
             first_event,
+            setup.rig.tolerate,
         )
-        if "sync" in protocol.triggers or any(out.single_line for out in setup.rig.triggers):
+        rescue = Rescue(loop, setup.tell, self._stack)
+        loop.watchers.append(rescue.watch)
+        if _wants_sync(protocol, setup.rig):
             loop.start_sync(protocol.file.sync_interval, rng)
         progress.course = Course(folder, protocol, self._plan)
         with _signals_as_orders(loop):
@@ -251,7 +311,14 @@ class Sitting:
                     setup.attend(loop, progress)
                 scanner = setup.rig.wait_for_scanner and not simulated
                 status, reason = Conductor(
-                    loop, protocol, self._plan, progress, setup.tell, scanner
+                    loop,
+                    protocol,
+                    self._plan,
+                    progress,
+                    setup.tell,
+                    scanner,
+                    not setup.fast,
+                    self._limits,
                 ).run()
             except Exception as error:
                 status, reason = "failed", f"The session broke off: {error!r}"
@@ -263,8 +330,12 @@ class Sitting:
             except Exception as error:
                 setup.tell(f"The window or a device did not close cleanly: {error!r}")
             writer.add("parts", (part, start, zero, self._described()))
+            if rescue.news:
+                setup.tell(rescue.news)
+            if not writer.finish() and rescue.move():
+                writer.finish()
             writer.close()
-            return _finish(Result(folder, status, reason), writer.error)
+            return _finish(Result(writer.path.parent, status, reason), writer.error, setup.tell)
 
     def _described(self) -> str:
         geometry = vars(self._display.geometry)
@@ -273,14 +344,25 @@ class Sitting:
         return json.dumps(geometry | self.link.hardware._asdict() | extra)
 
 
-def _finish(result: Result, write_error: str | None) -> Result:
+def _wants_sync(protocol: Protocol, rig: Rig) -> bool:
+    one_line = any(output.single_line and not output.stimulator for output in rig.triggers)
+    asked = protocol.file.sync_interval != ProtocolFile().sync_interval
+    return "sync" in protocol.triggers or one_line or asked
+
+
+def _finish(result: Result, write_error: str | None, tell: Callable[[str], None]) -> Result:
     from motorlab.session.storage.stored import Session
     from motorlab.session.storage.tables import write_derived_files
 
-    seal_record(result.folder / RECORD)
+    if not seal_record(result.folder / RECORD) and (result.folder / LOG).exists():
+        tell(f"Part of the session is still in {LOG}. If you copy it, copy the whole folder.")
+    if write_error:
+        reason = (
+            f"The session's files could not all be written ({write_error}), here or elsewhere. Its "
+            "last seconds are lost. Mend the cause, and `motorlab analyze` rebuilds the rest."
+        )
+        return Result(result.folder, "failed", reason)
     try:
-        if write_error:
-            raise OSError(write_error)
         write_derived_files(Session(result.folder))
     except (OSError, UserError) as error:
         reason = (

@@ -149,7 +149,7 @@ class Monitor:
             loop.dropped,
             progress.held,
             progress.tripped,
-            list(lost.values()),
+            [*lost.values(), *filter(None, [progress.doubt])],
             state != "calibrating" and (state != "paused" or progress.broken_off is not None),
             self._performance,
             self._devices(now, lost),

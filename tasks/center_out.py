@@ -161,7 +161,7 @@ def calibrate(task: Task, settings: Settings) -> Script:
 
 
 def trial(task: Task, settings: Settings, conditions: Conditions) -> Script:
-    top, speed = task.calibration["top_speed"], conditions["speed"]
+    top, speed = settings.top_speed or task.calibration["top_speed"], conditions["speed"]
     yield task.show(*speed_bar(settings, speed), event="speed_on")
     yield task.wait(settings.instruction_time)
 
@@ -181,6 +181,15 @@ def trial(task: Task, settings: Settings, conditions: Conditions) -> Script:
         | result
         | {"success": success}
     )
+
+
+def fields(settings: Settings, calibration: dict[str, Any]) -> dict[str, float]:
+    name = {"curl": "curl", "viscous": "viscosity"}.get(settings.applied)
+    top = settings.top_speed or calibration.get("top_speed")
+    if not (name and top and settings.perturbation_rate):
+        return {}
+    fastest = top * max(settings.band(speed)[1] for speed in settings.speeds)
+    return {name: abs(getattr(settings, name)) * fastest}
 
 
 def trial_time(settings: Settings) -> float:
@@ -222,6 +231,9 @@ STUDY = Study(
         / settings.cursor_gain
     ),
     peak_force=lambda settings: settings.peak_force,
+    fields=fields,
+    whole_session=("calibration_reaches", "calibration_text"),
+    in_place_of_calibration=("top_speed",),
     options="motorlab.protocols.options.center_out:Options",
     participant="motorlab.simulation.center_out.participant:participant",
     recording="motorlab.simulation.center_out.recording:simulate",

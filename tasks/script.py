@@ -7,13 +7,16 @@ sample from then on: no result depends on when a frame happened to look.
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from operator import itemgetter
 from typing import Any
 
 from motorlab.tasks.shapes import CENTRE, Box, Disc, Follow, Item, Point, Shape, View
 from motorlab.tasks.stage import (
+    Answer,
     Force,
+    Later,
+    Listen,
     Mark,
     Moment,
     Play,
@@ -21,6 +24,7 @@ from motorlab.tasks.stage import (
     Release,
     Sample,
     Scene,
+    Spoil,
     Stage,
     Tone,
     Watch,
@@ -58,6 +62,7 @@ class Task:
         self._stage = stage
         self._cursor = cursor or Disc(CENTRE, 0.4)
         self.now = stage.time
+        self._waited_until = math.nan
         self.view = view or View()
         self.fresh = fresh
         self.calibration = calibration or {}
@@ -90,7 +95,7 @@ class Task:
         deadline = self.now + duration
         while self._stage.next_flip + self._stage.frame / 2 < deadline:
             yield
-        self.now = deadline
+        self.now = self._waited_until = deadline
 
     def enter(self, region: Region, timeout: float = math.inf, event: str | None = None) -> Script:
         """Return the `Moment` at which the cursor is first in `region`, or None on a time-out."""
@@ -127,14 +132,29 @@ class Task:
         event: str | None = None,
     ) -> Script:
         """Return the `Moment` of the first sample for which `test(time, x, y)` holds, or None."""
-        sample = yield from self._first(self._stage.samples, lambda s: test(*s), timeout, event)
+        start = self.now
+        sample = yield from self._first(self._stage.samples, lambda s: test(*s), timeout)
+        if sample and event:
+            self._stage.requests.append(Mark(event, self.now))
+        self._check_seen(start)
+        self._check_exact(sample)
         return sample and Moment(sample[0])
 
     def press(self, *buttons: str, timeout: float = math.inf, event: str | None = None) -> Script:
-        """Return the `Moment` of the next press of one of `buttons` (none named: any), or None."""
-        return self._first(
-            self._stage.presses, lambda p: not buttons or p.button in buttons, timeout, event
+        """Return the `Moment` of the next press of one of `buttons` (none named: any), or None.
+
+        The device process sends the event's code with the press itself.
+        """
+        stage = self._stage
+        if event:
+            stage.requests.append(Listen(buttons, event, self.now, self.now + timeout))
+        press = yield from self._first(
+            stage.presses, lambda p: not buttons or p.button in buttons, timeout
         )
+        if press and event:
+            stage.requests.append(Answer(event, press.time))
+        self._check_exact(press)
+        return press
 
     def move_off(
         self,
@@ -143,21 +163,24 @@ class Task:
         event: str = "movement_onset",
         force: Force | None = None,
         force_after: float = 0.0,
+        then: Mapping[str, float] | None = None,
     ) -> Script:
-        """Return the `Moment` at which the hand has gone `distance` cm from where it is, or None.
+        """Return the `Moment` at which the hand has gone `distance` cm from where it was, or None.
 
         The device process judges this one, so that the trigger and `force` start on the sample
-        itself. A start within `force_after` seconds gets no force. A force lasts until `release`
-        or the end of the trial.
+        itself. A force lasts until `release` or the end of the trial. `then` gives further events,
+        each with its seconds after the onset. A start within `force_after` seconds gets neither.
         """
-        stage, deadline = self._stage, self.now + timeout
+        stage, start, deadline = self._stage, self.now, self.now + timeout
+        later = tuple((name, _delay(after)) for name, after in (then or {}).items())
         stage.onset = None
         stage.requests.append(
-            Watch(self.hand, distance, event, force, self.now + force_after, deadline)
+            Watch(self.hand, distance, event, force, start + force_after, deadline, start, later)
         )
         while stage.onset is None and stage.heard_until < deadline:
             yield
         self.now = deadline if stage.onset is None else stage.onset
+        self._check_seen(start)
         return None if stage.onset is None else Moment(stage.onset)
 
     def release(self) -> None:
@@ -168,9 +191,16 @@ class Task:
         """Start one of the study's tones with the next flip."""
         self._stage.requests.append(Play(tone, event))
 
-    def mark(self, event: str) -> None:
-        """Log an event at the present time."""
-        self._stage.requests.append(Mark(event, self._stage.time))
+    def mark(self, event: str, after: float | None = None) -> None:
+        """Log an event and send its code: at once, or `after` seconds from the last verb's end.
+
+        Straight after `wait`, its time is the end of that wait. The device process keeps these
+        times, so they do not depend on the frames. A time that has passed is marked as late.
+        """
+        stage = self._stage
+        planned = after is not None or self.now == self._waited_until
+        time = self.now + _delay(after or 0.0) if planned else stage.time
+        stage.requests.append(Later(event, time) if planned else Mark(event, time))
 
     def path(self, start: float, end: float = math.inf) -> list[Sample]:
         """Return this trial's samples between two times, without those that lost the hand."""
@@ -178,9 +208,15 @@ class Task:
         first, last = (bisect_right(samples, time, key=_time_of) for time in (start, end))
         return [sample for sample in samples[first:last] if math.isfinite(sample[1] + sample[2])]
 
-    def _first(
-        self, items: list[Any], test: Callable[[Any], bool], timeout: float, event: str | None
-    ) -> Script:
+    def _check_seen(self, start: float) -> None:
+        if self._stage.blind_until > start:
+            self._stage.requests.append(Spoil("the input lost the hand"))
+
+    def _check_exact(self, found: Any) -> None:
+        if found and abs(self.now - self._stage.gap_ended) < 0.002:
+            self._stage.requests.append(Spoil("a response fell into a gap in the input"))
+
+    def _first(self, items: list[Any], test: Callable[[Any], bool], timeout: float) -> Script:
         deadline = self.now + timeout
         index = bisect_right(items, self.now, key=_time_of)
         while True:
@@ -189,13 +225,17 @@ class Task:
                 index += 1
                 if test(item):
                     self.now = item[0]
-                    if event:
-                        self._stage.requests.append(Mark(event, self.now))
                     return item
             if self._stage.heard_until >= deadline:
                 self.now = deadline
                 return None
             yield
+
+
+def _delay(seconds: float) -> float:
+    if not 0 <= seconds < math.inf:
+        raise ValueError(f"an event can be scheduled 0 s or more ahead, not {seconds!r}")
+    return seconds
 
 
 def frames(script: Script) -> Generator[None, None, Any]:

@@ -8,6 +8,8 @@ from motorlab.tasks.shapes import CENTRE, Item, Point, Shape
 
 Sample = tuple[float, float, float]
 """Time (s), and the hand's x and y (cm). NaN where a tracker has lost the hand."""
+BOUNCE = 0.03
+"""Seconds within which a second press of a button is its contact bouncing."""
 
 
 class Moment(NamedTuple):
@@ -53,6 +55,36 @@ class Mark:
 
 
 @dataclass(frozen=True)
+class Later:
+    """Ask for an event at a time that is still to come."""
+
+    event: str
+    time: float
+
+
+@dataclass(frozen=True)
+class Listen:
+    """Ask that `event` go out with the first press of one of `buttons` (none named: any)."""
+
+    buttons: tuple[str, ...]
+    event: str
+    since: float
+    deadline: float
+
+
+@dataclass(frozen=True)
+class Answer(Mark):
+    """The press that the last `Listen` waited for."""
+
+
+@dataclass(frozen=True)
+class Spoil:
+    """Say that this attempt cannot be trusted, through no fault of the participant's."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
 class Play:
     tone: Tone
     event: str | None
@@ -62,7 +94,9 @@ class Play:
 class Watch:
     """Ask for the first sample at which the hand is `distance` from `origin`.
 
-    `force` starts on that very sample, unless it comes before `earliest`.
+    `force` starts on that very sample, unless it comes before `earliest`. With `since`, the watch
+    counts from that time however late it is asked for, and the origin is where the hand was then.
+    `then` gives further events, each with its seconds after that sample.
     """
 
     origin: Point
@@ -71,6 +105,8 @@ class Watch:
     force: Force | None
     earliest: float
     deadline: float
+    since: float | None = None
+    then: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -83,7 +119,7 @@ class Prepare:
     shapes: tuple[Shape, ...]
 
 
-Request = Mark | Play | Prepare | Watch | Release
+Request = Mark | Later | Listen | Spoil | Play | Prepare | Watch | Release
 
 
 @dataclass
@@ -102,3 +138,7 @@ class Stage:
     onset: float | None = None
     scene: Scene = field(default_factory=Scene)
     requests: list[Request] = field(default_factory=list)
+    blind_until: float = -math.inf
+    """When the hand was last missing from the samples for too long."""
+    gap_ended: float = -math.inf
+    """When it last came back after any gap. What seems to happen then may have happened in it."""

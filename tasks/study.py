@@ -105,6 +105,13 @@ class Study:
         The changes that shorten it for `motorlab demo`, which passes over a study with None.
     first
         Whether it is the one that is offered where the user names none.
+    fields
+        `(settings, calibration)` returns the greatest force in N of each field at the instructed
+        speeds, under the name of its setting. Before the calibration, that dict is empty.
+    whole_session
+        The settings that a block cannot change, such as those that only `calibrate` reads.
+    in_place_of_calibration
+        The settings that make `calibrate` measure nothing, so that no block can unset them.
     """
 
     settings: type[TaskSettings]
@@ -130,6 +137,9 @@ class Study:
     columns: dict[str, tuple[str, str | None]] = field(default_factory=dict)
     demo: tuple[str, ...] | None = None
     first: bool = False
+    fields: Callable[[Any, dict[str, Any]], dict[str, float]] = lambda settings, calibration: {}
+    whole_session: tuple[str, ...] = ()
+    in_place_of_calibration: tuple[str, ...] = ()
 
     def part(self, name: str) -> Any:
         """Return one of the fields `options` to `importer`, loaded; None if it has none."""

@@ -166,6 +166,7 @@ STUDY = Study(
         "amplitude": [settings.bar(settings.amplitude)],
         "target_height": [settings.caption(settings.left_text)],
     },
+    whole_session=("calibration_time", "min_range", "left_text", "right_text", "again_text"),
     options="motorlab.protocols.options.tracking:Options",
     participant="motorlab.simulation.tracking.participant:participant",
     recording="motorlab.simulation.tracking.recording:simulate",

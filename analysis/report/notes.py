@@ -11,11 +11,17 @@ ENTRIES = {
     "operator_skip": "Skipped",
     "operator_rearm": "Re-armed the robot",
     "operator_stop": "Stopped",
+    "safety_stop": "Safety stop",
+    "device_lost": "Lost",
+    "trial_spoiled": "Spoiled, and run again",
+    "suspended": "The computer was suspended",
+    "code_cancelled": "Scheduled code cancelled",
+    "code_withheld": "Stimulator's code withheld",
 }
 
 
 def add_notes(report: Report, session: Session) -> None:
-    """Add what the operator wrote and did, if anything, and `notes.tsv`."""
+    """Add what the operator wrote, did and was told, if anything, and `notes.tsv`."""
     events = session.events[session.events["trial_type"].isin(list(ENTRIES))]
     if events.empty:
         return
@@ -23,5 +29,5 @@ def add_notes(report: Report, session: Session) -> None:
         entry=events["trial_type"].map(ENTRIES), text=events["detail"].fillna("")
     )
     labels = {"onset": "Time (s)", "trial": "Trial", "entry": "Entry", "text": "Text"}
-    caption = "Each note and order, at the time at which the session took it."
+    caption = "Each note, order and mishap, at the time at which the session took it."
     report.section("Operator's log").table("notes", table, caption, labels, {"onset": 1})

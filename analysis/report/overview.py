@@ -7,6 +7,7 @@ import numpy as np
 
 from motorlab.analysis.report import Report, counted
 from motorlab.protocols.document import parse_document
+from motorlab.session.storage.record import LOG
 from motorlab.session.storage.stored import Session, analysed_trials
 from motorlab.tasks.units import Model
 
@@ -44,6 +45,31 @@ def _add_origin(report: Report, imported: dict[str, Any]) -> None:
     report.list_settings("Import", imported["mapping"])
 
 
+def _add_mishaps(report: Report, session: Session) -> None:
+    """Head the report with whatever makes the session other than its protocol says."""
+    meta, events, banners = session.meta, session.events, report.banners
+    if meta.get("changes"):
+        banners.append(("Changed between sittings", " ".join(meta["changes"])))
+    if session.lacks_log:
+        text = (
+            f"The record has no {LOG} beside it. If this is a copy, its last trials may be "
+            "missing: copy the whole folder again."
+        )
+        banners.append(("Perhaps not whole", text))
+    if not meta.get("rescued", {}).get("whole", True):
+        text = "Its folder was lost while it ran. Samples and events from before that are not here."
+        banners.append(("Not whole", text))
+    cuts = events[events["trial_type"] == "force_cut"]
+    cuts = cuts[cuts["attempt"].isin(session.trials["attempt"])]
+    if len(cuts):
+        report.results["trials"]["force_cut"] = count = cuts["attempt"].nunique()
+        text = (
+            f"In {counted(count, 'trial')} the hand got less force than the task asked for: it was "
+            f"{', or '.join(cuts['detail'].unique())}. See force_cut in trials.tsv."
+        )
+        banners.append(("Force cut off", text))
+
+
 def start_report(session: Session, options: Model) -> Report:
     """Return a report with the session's facts, banners and settings."""
     meta, finished, planned = session.meta, len(session.trials), len(session.meta["plan"])
@@ -75,6 +101,7 @@ def start_report(session: Session, options: Model) -> Report:
         report.banners.append((heading, f"{text} The report covers what was recorded."))
     if meta.get("assumptions"):
         report.banners.append(("Assumptions", " ".join(meta["assumptions"])))
+    _add_mishaps(report, session)
 
     protocol = parse_document(meta["protocol_yaml"], "protocol.yaml").data
     protocol.pop("analysis", None)
@@ -89,9 +116,11 @@ def note_unanalysed_trials(report: Report, session: Session) -> None:
     """Head the list of what was left out with the trials that the study's analysis never took."""
     finished, used = len(session.trials), report.unfinished_analysed
     unfinished = len(session.meta["plan"]) - finished
-    cut_short = (session.attempts["status"] != "finished").sum()
+    spoiled = (session.attempts["status"] == "spoiled").sum()
+    cut_short = (session.attempts["status"] != "finished").sum() - spoiled
     others, report.left_out = report.left_out, []
     report.leave_out("Trials", unfinished - used, "Planned, but not finished.")
     report.leave_out("Trials", finished - len(analysed_trials(session)), "Practice.")
     report.leave_out("Attempts at a trial", cut_short - used, "Interrupted or skipped.")
+    report.leave_out("Attempts at a trial", spoiled, "Spoiled by the computer or the input.")
     report.left_out += others

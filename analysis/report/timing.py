@@ -66,6 +66,17 @@ def add_timing(report: Report, session: Session) -> None:
         )
     if lost:
         section.warn(f"The input lost the hand in {counted(lost, 'sample')}.")
+    events = session.events
+    if late := events["detail"].astype(str).str.fullmatch(r"[\d.]+ ms late").sum():
+        section.warn(
+            f"{counted(late, 'event')} came after the time that the task had planned. "
+            "events.tsv has the true times, and `detail` says how late each was."
+        )
+    if naps := (events["trial_type"] == "suspended").sum():
+        section.warn(
+            f"The computer was suspended {counted(naps, 'time')}. The session's clock does not "
+            "count those seconds, and an amplifier's does."
+        )
     for turn, part in enumerate(setups, 1):
         sitting = f" in sitting {turn}" if len(setups) > 1 else ""
         for check in part.get("preflight", ()):

@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("session", type=Path, metavar="SESSION")
     add("--rig", metavar="FILE", help="default: the session's own; give one if a port has changed")
+    add("--task", type=Path, metavar="FILE.py", help="a mended file of your own task")
     add("--simulate", action="store_true", help="implied by a simulated session")
     add("--fast", action="store_true", help="for a simulated session: no window, no waiting")
 
@@ -36,7 +37,9 @@ def set_up(
     return Setup(hardware, simulated_participant(protocol, hardware, seed), fast)
 
 
-def main(session: Path, rig: str | None, simulate: bool, fast: bool) -> int:
+def main(
+    session: Path, rig: str | None, simulate: bool, fast: bool, task: Path | None = None
+) -> int:
     if (simulate or fast) and not Session(session).meta["simulated"]:
         raise UserError("A person made this session. Leave out --simulate and --fast.")
     with StatusLine(sys.stderr) as line:
@@ -45,5 +48,6 @@ def main(session: Path, rig: str | None, simulate: bool, fast: bool) -> int:
             lambda stored, protocol: line.added_to(
                 set_up(stored, protocol, rig, fast), earlier_outcomes(stored)
             ),
+            task,
         )
     return conclude(result)

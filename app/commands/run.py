@@ -9,6 +9,7 @@ from motorlab import UserError
 from motorlab.commands import add_set
 from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import load_rig
+from motorlab.session.conductor import TASK_ERROR
 from motorlab.session.runner import Result, Setup, new_seed, run_session
 from motorlab.session.status_line import StatusLine
 from motorlab.simulation.cast import simulated_participant
@@ -62,6 +63,8 @@ def conclude(result: Result) -> int:
         print(f"Stopped: {result.reason}. All data so far are kept.", file=sys.stderr)
     elif result.status == "failed":
         print(f"motorlab: {result.reason}\nThe data so far are kept.", file=sys.stderr)
+    if result.reason.startswith(TASK_ERROR):
+        print("If the task is your own, mend that file first.", file=sys.stderr)
     if result.status != "completed":
         print("To go on, give this folder to `motorlab resume`:", file=sys.stderr)
     print(result.folder.resolve())

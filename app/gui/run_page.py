@@ -21,6 +21,7 @@ STATES = {
     "instructions": "The participant is reading the instructions.",
     "resting": "The participant is resting.",
     "calibrating": "Calibrating.",
+    "recovering": "The computer or the input spoiled that attempt. It runs again.",
     SCANNER: "Waiting for the scanner's trigger.",
 } | dict.fromkeys(OVER, "The session is over. Its files are being written…")
 SKIPS = {"instructions": "Skip instructions", "resting": "Skip rest", SCANNER: "Skip the wait"}

@@ -58,7 +58,12 @@ def main(folder: Path) -> None:
     with Attendant(link) as attendant:
         try:
             result = _run(link, attendant)
-            attendant.say(phase="ended", ending=result.status, reason=result.reason)
+            attendant.say(
+                phase="ended",
+                ending=result.status,
+                reason=result.reason,
+                folder=str(result.folder.resolve()),
+            )
         except Cancelled:
             attendant.say(phase="refused", reason="")
         except (UserError, OSError) as error:

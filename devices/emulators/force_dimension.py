@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from motorlab.devices import ownership
 from motorlab.devices.emulators.robot import EmulatedRobot, Memory
 
 NAMES = [
     *("x", "y", "z", "fx", "fy", "fz", "enabled", "renewed_at", "watchdog", "strongest"),
-    *("unplugged", "uncalibrated", "no_watchdog", "timeguard"),
+    *("unplugged", "uncalibrated", "no_watchdog", "timeguard", "off_cause"),
 ]
+BUTTON, VELOCITY, WATCHDOG, SOFTWARE, DEADMAN = 1, 2, 3, 4, 6
 
 
 class EmulatedForceDimension(EmulatedRobot):
@@ -30,11 +32,15 @@ class EmulatedForceDimension(EmulatedRobot):
         self.install = InstallLibrary(path)
         """Call this in the process that will open the driver, as `Setup.emulate` does."""
 
+    def switch_off(self, cause: int = BUTTON) -> None:
+        """Turn the forces off and brake, as the device does by itself. Some give 0 as the cause."""
+        self.memory["off_cause"], self.memory["enabled"] = cause, 0
+
     def tick(self) -> tuple[float, ...]:
         memory = self.memory
         memory["x"], memory["y"], memory["z"] = self.hand
         if 0 < memory["watchdog"] * 125e-6 < time.monotonic() - memory["renewed_at"]:
-            memory["enabled"] = 0
+            self.switch_off(WATCHDOG)
         return tuple(memory[name] * memory["enabled"] for name in ("fx", "fy", "fz"))
 
 
@@ -48,6 +54,7 @@ class InstallLibrary:
             from forcedimension_core import runtime
         if not isinstance(runtime._libdrd, mock.Mock):
             raise RuntimeError("The vendor's library is loaded already, and cannot be emulated.")
+        ownership.FOLDER = self.path.parent  # it is not the real device of the same index
         runtime._libdhd = _Library(Memory(self.path, NAMES), runtime._libdrd)
 
 
@@ -89,7 +96,7 @@ class _Library:
         return self._EnableForce(False, device)
 
     def _EnableForce(self, enable: bool, device: int) -> int:
-        self._memory["enabled"] = enable
+        self._memory["off_cause"], self._memory["enabled"] = 0 if enable else SOFTWARE, enable
         return 0
 
     def _EnableExpertMode(self) -> int:
@@ -112,6 +119,7 @@ class _Library:
 
     def _GetStatus(self, status: Any, device: int) -> int:
         status[3], status[5] = int(self._memory["uncalibrated"]), int(self._memory["enabled"])
+        status[6], status[14] = 1 - status[5], int(self._memory["off_cause"])
         return 0
 
     def _GetPosition(self, x: Any, y: Any, z: Any, device: int) -> int:

@@ -1,5 +1,6 @@
 """An emulated InMotion: its control loop, its `shm` program, and the cable to it. POSIX only."""
 
+import math
 import os
 import select
 import subprocess
@@ -21,8 +22,13 @@ VARIABLES = [
     *("i", "busy", "Hz", "paused", "have_ft", "slot_max", "no_safety_check", "last_shm_val"),
     *(f"{slot}_{field}" for slot in ("slot", "slot0") for field in SLOT),
 ]
-FAULTS = ["unplugged", "ignores_sets", "reply_delay"]
-"""Set these in `memory` to make the link misbehave. `shm` does not know them as variables."""
+FAULTS = ["unplugged", "ignores_sets", "reply_delay", "uncalibrated", "most_force"]
+"""Set these in `memory` to make it misbehave. `shm` does not know them as variables.
+
+`most_force` (N) is what heat or the limit on voltage leaves of the motors.
+"""
+SAFETY_ZONE, DAMPING, RETURN_TIME = 0.4, 35.0, 2.0
+"""Beyond so many metres it only damps (N s/m). Back inside, its force grows over these seconds."""
 
 
 class EmulatedInMotion(EmulatedRobot):
@@ -32,6 +38,7 @@ class EmulatedInMotion(EmulatedRobot):
         super().__init__(path, VARIABLES + FAULTS, rate)
         self._constant_force = constant_force
         self.velocity = (0.0, 0.0)
+        self.memory["most_force"], self._share = math.inf, 1.0
         for name, value in {"last_shm_val": 12345678, "Hz": rate, "paused": 1}.items():
             self.memory[name] = value
 
@@ -40,6 +47,21 @@ class EmulatedInMotion(EmulatedRobot):
         program = [sys.executable, "-m", __name__, str(self.path)]
         guard = [sys.executable, "-S", inmotion_watchdog.__file__] if watchdog else []
         return [*program, *guard, *program]
+
+    def calibration_check(self) -> list[str]:
+        """Return the rig's `calibration_check`."""
+        return [sys.executable, "-m", __name__, str(self.path), "check-cal"]
+
+    def _limited(self, force: tuple[float, float]) -> tuple[float, float]:
+        if max(map(abs, self.hand)) >= SAFETY_ZONE and not self.memory["no_safety_check"]:
+            self._share = 0.0
+            return -DAMPING * self.velocity[0], -DAMPING * self.velocity[1]
+        self._share = min(1.0, self._share + 1 / (RETURN_TIME * self._rate))
+        size, most = math.hypot(*force), self.memory["most_force"]
+        if size < 1:  # the robot corrects `x_force` only where the voltage is not tiny
+            return force
+        share = (self._share if self._share >= 0.05 else 0.0) * min(1.0, most / size)
+        return share * force[0], share * force[1]
 
     def tick(self) -> tuple[float, ...]:
         memory = self.memory
@@ -62,6 +84,8 @@ class EmulatedInMotion(EmulatedRobot):
                 force = 100 * (0.02 - hand[0]), -100 * hand[1]
             # At its term a slot stops counting, and goes on running.
             memory["slot0_i"] = min(memory["slot0_i"] + memory["slot0_incr"], memory["slot0_term"])
+        if not memory["paused"]:
+            force = self._limited(force)
         memory["x_force"], memory["y_force"] = force
         memory["ft_xworld"], memory["ft_yworld"] = -force[0], -force[1]  # a hand that holds still
         memory["busy"] = 0
@@ -116,7 +140,9 @@ def serve_cable(memory: Memory, command: list[str]) -> None:
 if __name__ == "__main__":
     shared = Memory(Path(sys.argv[1]), VARIABLES + FAULTS)
     with suppress(BrokenPipeError):
-        if sys.argv[2:]:
+        if sys.argv[2:] == ["check-cal"]:
+            sys.exit(int(shared["uncalibrated"]))
+        elif sys.argv[2:]:
             serve_cable(shared, sys.argv[2:])
         else:
             serve_shm(shared)

@@ -1,5 +1,6 @@
 """A LabJack U3, in the place of `u3.U3`. It decodes the bytes of LabJackPython's own commands."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,8 @@ from motorlab.devices.emulators.lines import Lines
 from motorlab.devices.labjack import u3_library
 
 PORT_STATE_WRITE, PORT_DIR_WRITE = 27, 29
+USB_TIMEOUT = 1.0
+"""Seconds that the vendor's driver waits for a device that does not answer."""
 
 
 class U3:
@@ -21,7 +24,7 @@ class U3:
         self.plug()
 
     def plug(self) -> None:
-        self.plugged, self._claimed = True, False
+        self.plugged, self._claimed, self.hangs = True, False, False
         self.digital = self.direction = 0
         self.state = 0xFFFFFF
         """Bits 0 to 7 are FIO, 8 to 15 EIO, and the rest CIO."""
@@ -40,7 +43,9 @@ class U3:
         self.digital |= sum(1 << line for line in args)
 
     def getFeedback(self, *commandlist: Any) -> list[None]:
-        if not self._claimed:
+        if self.hangs:
+            time.sleep(USB_TIMEOUT)
+        if self.hangs or not self._claimed:
             raise self._u3.LabJackException(-1, "Could only write 0 of 14 bytes.")
         for command in commandlist:
             number, *rest = command.cmdBytes

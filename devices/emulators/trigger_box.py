@@ -1,5 +1,6 @@
 """Serial trigger boxes, each with its quirks. Written from the devices' facts, not the driver's."""
 
+import os
 import re
 from pathlib import Path
 
@@ -64,11 +65,13 @@ class TriggerBox(Terminal):
 
     def _xid(self, time: float, byte: int) -> None:
         command = self._command = self._command + bytes([byte])
-        size = {b"m": 2, b"mh": 4, b"mp": 6}.get(command[:2], 0)
+        size = {b"_": 3, b"_c": 3, b"m": 2, b"mh": 4, b"mp": 6}.get(command[:2], 0)
         if len(command) < size:
             return
         self._command, number = b"", int.from_bytes(command[2:], "little")
-        if command[:2] == b"mp":
+        if command == b"_c1":
+            os.write(self._near, b"_xid0")
+        elif command[:2] == b"mp":
             self._length = number / 1000  # at 0, the lines stay as they are set
         elif command[:2] == b"mh":
             self.lines.set(time, number, self._length)

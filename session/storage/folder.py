@@ -1,15 +1,17 @@
 """A session's folder: its name, its lock, and the files written at its start."""
 
 import json
+import os
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+import psutil
 from filelock import FileLock, Timeout
 
 from motorlab import UserError
@@ -21,8 +23,14 @@ SIMULATED = "Simulated by motorlab"
 """The annotation by which a simulated recording says so, wherever it is copied."""
 DESCRIPTION = (
     "format", "task", "participant", "seed", "started", "status", "reason", "simulated",
-    "assumptions", "calibration", "software",
+    "assumptions", "calibration", "software", "changes", "rescued",
 )  # fmt: skip
+NETWORK = {
+    "nfs", "nfs4", "cifs", "smb3", "smbfs", "afpfs", "afs", "webdav", "davfs", "sshfs", "rclone",
+    "gvfsd-fuse", "ceph", "glusterfs", "lustre", "gpfs", "beegfs", "vboxsf",
+}  # fmt: skip
+REPORTS = ("analysis", "derivatives")
+"""Folders that `analyze` writes into unasked."""
 
 
 def check_participant(participant: str) -> None:
@@ -36,6 +44,7 @@ def check_participant(participant: str) -> None:
 
 def check_writable(folder: Path) -> None:
     """Create `folder` if need be, and refuse one in which no file can be written."""
+    _check_links(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder) as probe:
@@ -47,9 +56,40 @@ def check_writable(folder: Path) -> None:
         ) from error
 
 
+def _check_links(folder: Path) -> None:
+    """Refuse a reports' folder that came with links leading out of it, as a received one may."""
+    if not (top := next((p for p in (folder, folder.parent) if p.name in REPORTS), None)):
+        return
+    home = Path(os.path.realpath(top.parent)) / top.name
+    for path in chain([top, folder], folder.rglob("*")):
+        if path.is_symlink() and not Path(os.path.realpath(path)).is_relative_to(home):
+            raise UserError(
+                f"'{path}' is a link that leads out of '{top}', and nothing is written through "
+                "it. Remove it, or choose another folder with --out."
+            )
+
+
+def check_local(folder: Path) -> None:
+    """Refuse a folder on a network drive, where a record's log and locks do not work."""
+    folder = folder.resolve()
+    drives = [d for d in psutil.disk_partitions(all=True) if folder.is_relative_to(d.mountpoint)]
+    drive = max(reversed(drives), key=lambda drive: len(drive.mountpoint), default=None)
+    remote = drive and (
+        drive.fstype.removeprefix("fuse.") in NETWORK or "remote" in drive.opts.split(",")
+    )
+    if remote or re.match(r"\\\\(?![?.]\\[A-Za-z]:)", folder.drive):
+        raise UserError(
+            f"'{folder}' is on a network drive, where a running session's record is not safe. "
+            "Keep the session on this computer's own disk, and copy it when it has ended."
+        )
+
+
 def new_folder(parent: Path, participant: str, task: str) -> Path:
     """Create a folder that no session has had."""
-    name = f"{participant}_{task}_{datetime.now():%Y%m%d-%H%M%S}"
+    return unused_folder(parent, f"{participant}_{task}_{datetime.now():%Y%m%d-%H%M%S}")
+
+
+def unused_folder(parent: Path, name: str) -> Path:
     for number in count(1):
         folder = parent / (name if number == 1 else f"{name}-{number}")
         with suppress(FileExistsError):
@@ -61,6 +101,8 @@ def new_folder(parent: Path, participant: str, task: str) -> Path:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder while its session runs. The system frees the lock of a process that dies."""
+    if (folder / LOCK).is_symlink():
+        (folder / LOCK).unlink()
     lock = FileLock(folder / LOCK)
     try:
         lock.acquire(timeout=0.5)
@@ -87,17 +129,44 @@ def in_use(folder: Path) -> bool:
         return False
 
 
+def task_sources(meta: dict[str, Any]) -> list[str]:
+    """Return each version of a lab's own task, from the first; none for a built-in one."""
+    if meta.get("task_source") is None:
+        return []
+    return [meta["task_source"], *(later["source"] for later in meta.get("later_tasks", ()))]
+
+
+def task_file(folder: Path, meta: dict[str, Any]) -> Path | None:
+    """Return the folder's copy of a lab's own task, unless the record's name for it is a path."""
+    name = str(meta["task"])
+    return folder / f"{name}.py" if re.fullmatch(r"[^/\\:\0]{1,200}", name) else None
+
+
 def write_description(folder: Path, meta: dict[str, Any]) -> None:
-    """Write `session.json`, `protocol.yaml`, `rig.yaml` and a lab's own task."""
+    """Write `session.json`, `protocol.yaml`, `rig.yaml` and each version of a lab's own task."""
     description = {key: meta[key] for key in DESCRIPTION if key in meta}
     files = {
-        "session.json": json.dumps(description, indent=2, ensure_ascii=False) + "\n",
-        "protocol.yaml": meta["protocol_yaml"],
-        "rig.yaml": meta["rig_yaml"],
+        folder / "session.json": json.dumps(description, indent=2, ensure_ascii=False) + "\n",
+        folder / "protocol.yaml": meta["protocol_yaml"],
+        folder / "rig.yaml": meta["rig_yaml"],
     }
-    if meta.get("task_source") is not None:  # a lab's own task, which protocol.yaml names
-        files[f"{meta['task']}.py"] = meta["task_source"]
-    for name, text in files.items():
-        scratch = folder / (name + ".part")
-        scratch.write_text(text, encoding="utf-8")
-        scratch.replace(folder / name)
+    if (sources := task_sources(meta)) and (file := task_file(folder, meta)):
+        *earlier, latest = sources
+        files |= {file.with_suffix(f".version-{n}.py"): text for n, text in enumerate(earlier, 1)}
+        if not file.exists():  # the lab may be mending it
+            files[file] = latest
+    for path, text in files.items():
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch name, so that a file is either whole or absent, and no link is followed."""
+    scratch = path.with_name(path.name + ".part")
+    scratch.unlink(missing_ok=True)
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

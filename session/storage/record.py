@@ -1,18 +1,20 @@
-"""The SQLite record: its schema, and writing to it as things happen."""
+"""The SQLite record: its schema, its making and its sealing."""
 
 import json
 import sqlite3
-import threading
-from collections import defaultdict, deque
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from motorlab import moved
+
+__getattr__ = moved.names(__name__)
+
 FORMAT = 1
 RECORD = "record.sqlite"
-FLUSH_INTERVAL = 0.04
-"""Seconds between commits, and so about the most that a crash can take."""
+LOG = RECORD + "-wal"
+TURN = "writing.lock"
 
 SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -37,17 +39,18 @@ CREATE TABLE corrections (stream INTEGER, stamp REAL, offset REAL);
 """
 
 
-def _connect(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, timeout=5, check_same_thread=False)
+def connect_for_writing(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
     # With a write-ahead log, two processes can write, and a kill leaves every commit whole.
     connection.execute("PRAGMA journal_mode=WAL")
     connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA fullfsync=ON")  # macOS otherwise leaves it in the drive's cache
     return connection
 
 
 def create_record(path: Path, meta: dict[str, Any]) -> None:
     """Create an empty record that holds `meta`."""
-    with closing(_connect(path)) as connection, connection:
+    with closing(connect_for_writing(path)) as connection, connection:
         connection.executescript("BEGIN;" + SCHEMA)
         rows = [(key, json.dumps(value)) for key, value in {"format": FORMAT, **meta}.items()]
         connection.executemany("INSERT INTO meta VALUES (?, ?)", rows)
@@ -55,77 +58,44 @@ def create_record(path: Path, meta: dict[str, Any]) -> None:
 
 def add_channels(path: Path, channels: Sequence[str]) -> None:
     """Give the samples a column for each further channel of the input."""
-    with closing(_connect(path)) as connection, connection:
+    with closing(connect_for_writing(path)) as connection, connection:
         known = {row[1] for row in connection.execute("PRAGMA table_info(samples)")}
         for name in channels:
             if name not in known:
                 connection.execute(f"ALTER TABLE samples ADD COLUMN {quoted(name)} REAL")
 
 
-def seal_record(path: Path) -> None:
-    """Fold the write-ahead log into the record, so that the one file is the whole session."""
-    # Where this fails (a reader, a full disk), the log stays beside the record and is read with it.
+def seal_record(path: Path) -> bool:
+    """Make the one file the whole session, and return whether it is. Nothing may be writing."""
+    if path.is_symlink() or not path.is_file():
+        return False  # a link may lead out of the session's folder
+    with suppress(OSError):
+        path.with_name(TURN).unlink(missing_ok=True)
     with suppress(sqlite3.Error), closing(sqlite3.connect(path, timeout=1)) as connection:
-        connection.execute("PRAGMA journal_mode=DELETE")
+        return bool(connection.execute("PRAGMA journal_mode=DELETE").fetchone()[0] == "delete")
+    # A reader keeps the log from being folded in, so a whole copy takes the record's place.
+    # Where that fails too (Windows, a full disk), the log stays and is read with the record.
+    scratch = path.with_name(path.name + ".part")
+    try:
+        scratch.unlink(missing_ok=True)
+        with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(scratch)) as new:
+            old.backup(new)
+            new.execute("PRAGMA journal_mode=DELETE")
+        scratch.replace(path)
+        for suffix in ("-wal", "-shm"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+    except (OSError, sqlite3.Error):
+        with suppress(OSError):
+            scratch.unlink(missing_ok=True)
+        return False
+    return True
+
+
+def is_unsealed(path: Path) -> bool:
+    """Return whether the record's header says that a log belongs beside it."""
+    with path.open("rb") as file:
+        return file.read(20)[18:] == b"\x02\x02"
 
 
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
-
-
-class Writer:
-    """Takes rows without waiting, and commits them in the background.
-
-    After a failure `error` says why, and the rows are kept for the next try. On a virtual clock
-    (`background=False`) the caller's thread commits instead, in large batches.
-    """
-
-    def __init__(self, path: Path, channels: Sequence[str] = (), background: bool = True) -> None:
-        self.error: str | None = None
-        self._connection = _connect(path)
-        self._columns = {"samples": f"({', '.join(map(quoted, ('time', 'x', 'y', *channels)))})"}
-        self._rows: deque[tuple[str, Sequence[Any]]] = deque()
-        self._batch: dict[str, list[Sequence[Any]]] = defaultdict(list)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True) if background else None
-        if self._thread:
-            self._thread.start()
-
-    def add(self, table: str, row: Sequence[Any]) -> None:
-        """Add a row, or replace the one with the same primary key."""
-        self._rows.append((table, row))
-        if not self._thread and len(self._rows) >= 20_000:
-            self._flush()
-
-    def set(self, key: str, value: Any) -> None:
-        self.add("meta", (key, json.dumps(value)))
-
-    def close(self) -> None:
-        self._closing.set()
-        if self._thread:
-            self._thread.join()
-        self._flush()
-        self._connection.close()
-
-    def _run(self) -> None:
-        while not self._closing.wait(FLUSH_INTERVAL):
-            self._flush()
-
-    def _flush(self) -> None:
-        for _ in range(len(self._rows)):
-            table, row = self._rows.popleft()
-            self._batch[table].append(row)
-        try:
-            with self._connection:
-                for table, rows in self._batch.items():
-                    columns, marks = self._columns.get(table, ""), ",".join("?" * len(rows[0]))
-                    sql = f"INSERT OR REPLACE INTO {table} {columns} VALUES ({marks})"
-                    self._connection.executemany(sql, rows)
-        except sqlite3.Error as error:
-            # The other process may be frozen in mid-commit. That passes; a full disk does not.
-            busy = getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
-            if self._closing.is_set() or not busy:
-                self.error = str(error)
-        else:
-            self._batch.clear()
-            self.error = None

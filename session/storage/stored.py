@@ -17,7 +17,7 @@ import pandas as pd
 
 from motorlab import UserError
 from motorlab.protocols.schema import TRIAL_COLUMNS
-from motorlab.session.storage.record import FORMAT, RECORD
+from motorlab.session.storage.record import FORMAT, LOG, RECORD, is_unsealed
 from motorlab.session.storage.streams import Stream, read_streams
 
 
@@ -29,6 +29,8 @@ class Session:
     folder : Path
     meta : dict
         What `session.json` holds, and the protocol, rig, plan and calibration.
+    lacks_log : bool
+        Whether the session was cut off, and the `-wal` that held its last seconds is not there.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
@@ -40,6 +42,8 @@ class Session:
         with self.connect() as connection:
             rows = connection.execute("SELECT key, value FROM meta").fetchall()
         self.meta: dict[str, Any] = {key: json.loads(value) for key, value in rows}
+        unfinished = self.meta.get("status") == "running"
+        self.lacks_log = unfinished and _lacks_log(self.folder / RECORD)
         if self.meta["format"] > FORMAT:
             raise UserError(
                 f"'{folder}' is a session of format {self.meta['format']}, and this motorlab reads "
@@ -79,7 +83,7 @@ class Session:
     def attempts(self) -> pd.DataFrame:
         """Every start of a trial: `attempt`, `trial`, `start`, `end`, `status`, `outcome` (JSON).
 
-        `status` is `finished`, `interrupted`, `skipped` or, after a crash, `running`.
+        `status` is `finished`, `interrupted`, `spoiled`, `skipped` or, after a crash, `running`.
         """
         return self.table("attempts").astype({"start": float, "end": float})
 
@@ -88,6 +92,7 @@ class Session:
         """One row for each finished trial: where it stood in the plan, its conditions and outcome.
 
         `attempt` picks its rows out of `events`, where an interrupted try has the same `trial`.
+        If any trial got less force than it asked for, `force_cut` says which.
         """
         finished = self.attempts[self.attempts["status"] == "finished"]
         rows = []
@@ -104,7 +109,10 @@ class Session:
         if not rows:
             conditions = self.meta["plan"][0]["conditions"] if self.meta["plan"] else {}
             return pd.DataFrame(columns=["trial", "block", *conditions, *TRIAL_COLUMNS[2:]])
-        return pd.DataFrame(rows).sort_values("trial", ignore_index=True)
+        trials = pd.DataFrame(rows).sort_values("trial", ignore_index=True)
+        cuts = self.query("SELECT attempt FROM events WHERE name = 'force_cut'")["attempt"]
+        cut = trials["attempt"].isin(cuts)
+        return trials.assign(force_cut=cut) if cut.any() else trials
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -188,18 +196,25 @@ def analysed_trials(session: Session) -> pd.DataFrame:
     return session.trials[~session.trials["practice"].astype(bool)]
 
 
+def _lacks_log(path: Path) -> bool:
+    return not path.with_name(LOG).exists() and is_unsealed(path)
+
+
 def _uri(path: Path) -> str:
     # SQLite takes a network share only as file:////server/share.
     uri = path.resolve().as_uri()
-    return (uri if uri.startswith("file:///") else uri.replace("file://", "file:////")) + "?mode=ro"
+    uri = uri if uri.startswith("file:///") else uri.replace("file://", "file:////")
+    # Any other reading would leave an empty log, and so hide that one is missing.
+    return uri + ("?immutable=1" if _lacks_log(path) else "?mode=ro")
 
 
 @contextmanager
 def _readable(path: Path) -> Iterator[Path]:
-    """Give a copy of a crashed record that lies in a read-only folder: its log needs an index."""
-    with path.open("rb") as file:
-        unsealed = file.read(20)[18:] == b"\x02\x02"
-    if not unsealed or access(path.parent, W_OK):
+    """Give a copy of a crashed record that lies in a read-only folder, or behind a link.
+
+    Its log needs an index, which is written beside it.
+    """
+    if not is_unsealed(path) or (access(path.parent, W_OK) and not path.is_symlink()):
         yield path
         return
     with tempfile.TemporaryDirectory() as scratch:

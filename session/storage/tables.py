@@ -1,16 +1,17 @@
 """Derives the files for people from a session's record."""
 
 import gzip
+import io
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from motorlab.session.storage.folder import in_use, write_description
-from motorlab.session.storage.record import RECORD, quoted, seal_record
+from motorlab import UserError
+from motorlab.session.storage.folder import in_use, replacing, write_description
+from motorlab.session.storage.record import LOG, RECORD, quoted, seal_record
 from motorlab.session.storage.stored import Session
 
 DERIVED = ("events.tsv", "trials.tsv", "samples.tsv.gz", "protocol.yaml", "rig.yaml")
@@ -35,7 +36,7 @@ def write_table(table: pd.DataFrame, path: Path, float_format: str = "%.10g") ->
             table[name] = table[name].astype("boolean").astype("Int64")
         elif not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].astype(object).map(_as_text).replace("", None)
-    with _replacing(path) as scratch:
+    with replacing(path) as scratch:
         table.to_csv(
             scratch,
             sep="\t",
@@ -43,6 +44,7 @@ def write_table(table: pd.DataFrame, path: Path, float_format: str = "%.10g") ->
             na_rep="n/a",
             float_format=float_format,
             encoding="utf-8",
+            errors="backslashreplace",
             lineterminator="\n",
         )
 
@@ -55,7 +57,7 @@ def write_derived_files(session: Session) -> None:
     write_table(session.trials, session.folder / "trials.tsv")
     with (
         session.connect() as connection,
-        _replacing(session.folder / "samples.tsv.gz") as scratch,
+        replacing(session.folder / "samples.tsv.gz") as scratch,
         gzip.open(scratch, "wt", compresslevel=2, encoding="utf-8", newline="") as file,
     ):
         names = [row[1] for row in connection.execute("PRAGMA table_info(samples)")]
@@ -87,21 +89,40 @@ def recover(session: Session) -> None:
     except (OSError, ValueError):
         described = {}
     whole = all((session.folder / name).exists() for name in DERIVED)
-    if whole and described.get("status") == session.meta["status"]:
+    current = whole and described.get("status") == session.meta["status"]
+    if not current or session.lacks_log:
+        check_not_shorter(session)
+    if current:
         return
     try:
-        seal_record(session.folder / RECORD)
+        if not session.lacks_log:  # it may yet be found
+            seal_record(session.folder / RECORD)
         write_derived_files(session)
     except OSError:
         return  # a read-only folder: the record alone is enough to analyse
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch name, so that a file is either whole or absent."""
-    scratch = path.with_name(path.name + ".part")
+def check_not_shorter(session: Session) -> None:
+    """Refuse a record that holds less than the tables that were once derived from it."""
+    counts = {
+        "trials.tsv": "SELECT COUNT(DISTINCT trial) FROM attempts WHERE status = 'finished'",
+        "events.tsv": "SELECT COUNT(*) FROM events",
+        "samples.tsv.gz": "SELECT COUNT(*) FROM samples",
+    }
+    for name, sql in counts.items():
+        written, held = _rows_in(session.folder / name), session.query(sql).iloc[0, 0]
+        if written > held:
+            raise UserError(
+                f"The record in '{session.folder}' is not whole: it holds {held} of the {written} "
+                f"rows of {name}. It was probably copied without its {LOG}: copy the whole folder "
+                "again. If that is lost, move the tables to a safe place, and the rest can be used."
+            )
+
+
+def _rows_in(path: Path) -> int:
+    opener: Any = gzip.open if path.suffix == ".gz" else open
     try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        with opener(path, "rb") if path.is_file() else io.BytesIO() as file:
+            return sum(1 for line in file if line.strip()) - 1
+    except (OSError, EOFError, zlib.error):
+        return 0  # a damaged table is worth less than any record

@@ -14,7 +14,7 @@ from motorlab.session.checks import (
 )
 from motorlab.session.display import Geometry, VirtualDisplay
 from motorlab.session.link import Hardware, News
-from motorlab.session.storage.record import Writer
+from motorlab.session.storage.writer import Writer
 
 
 def samples(times):

@@ -3,17 +3,25 @@
 import json
 import sqlite3
 import time
+import uuid
 from contextlib import closing
 
 import numpy as np
 import pytest
 
+from motorlab.devices.base import DeviceError
 from motorlab.devices.emulators.lsl_stream import LslStream
 from motorlab.devices.lsl import library, lsl_clock
+from motorlab.devices.lsl_inlet import Inlet
 from motorlab.devices.lsl_recorder import Recorder
 from motorlab.protocols.streams import RecordedStream
-from motorlab.session.storage.record import Writer, create_record
+from motorlab.session.storage.record import create_record
 from motorlab.session.storage.streams import read_streams
+from motorlab.session.storage.writer import Writer
+
+from support.live import wait_for
+from support.rigs import rig_from
+from support.sessions import orders_at, simulate
 
 
 @pytest.fixture
@@ -84,3 +92,31 @@ def test_connections_are_joined_each_by_its_own_clock(record):
     assert streams["EMG"].times.tolist() == [1, 2, 5]
     assert streams["EMG"].values.tolist() == [[1, 1, 2]]
     assert streams["EMG (2)"].values.shape == (2, 0)
+
+
+@pytest.mark.parametrize("identified", [True, False])
+def test_the_last_marker_of_a_stream_that_closes_is_kept(identified):
+    lsl, name = library(), uuid.uuid4().hex
+    outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "Markers", 1, 0, "string", name * identified))
+    inlet, heard = Inlet(RecordedStream(name=name), whole=True), []
+    outlet.push_sample(["last"])
+    time.sleep(0.3)
+    del outlet
+    time.sleep(0.3)
+    with closing(inlet), pytest.raises(DeviceError, match="has closed"):
+        wait_for(lambda: heard.extend(values[0][0] for _, values in inlet.pull()), 10)
+    assert heard == [b"last"]
+
+
+def test_each_sitting_offers_its_markers_under_one_source_id(tmp_path, cli, monkeypatch):
+    lsl, sources = library(), []
+    outlet = lsl.StreamOutlet
+    monkeypatch.setattr(
+        lsl, "StreamOutlet", lambda info: sources.append(info.source_id()) or outlet(info)
+    )
+    rig_from(tmp_path, "lsl: {kinematics: false}")
+    short = "hexagon", "blocks=[{max_trials: 3}]"
+    options = {"rig": tmp_path / "rig.yaml", "attend": orders_at({2: "stop"}), "status": "stopped"}
+    assert cli("resume", simulate(tmp_path, *short, **options).folder)[0] == 0
+    simulate(tmp_path, *short, participant="P2", **options)
+    assert sources[0] == sources[1] != sources[2]

@@ -207,6 +207,12 @@ def test_an_emulator_does_not_understand_another_box_s_preset(bench, model, pres
     assert not codes_of(box)
 
 
+def test_a_cedrus_box_at_another_baud_rate_is_refused(bench):
+    bench.add("cedrus", "baud: 19200")
+    with pytest.raises(DeviceError, match="does not answer as a Cedrus"):
+        bench.open()
+
+
 def test_the_mmbt_s_in_pulse_mode_queues_codes_that_come_too_close(bench):
     box = bench.add("mmbt-s-pulse", "pulse: 1 ms, gap: 1 ms", preset="mmbt-s-simple")
     bench.open()
@@ -222,7 +228,7 @@ def test_the_bytes_on_the_wire_are_those_of_the_makers(bench):
     bench.send(171)
     bench.wait(1)
     wires = [bytes(byte for _, byte in box.received) for box in (bbtk, cedrus, biosemi)]
-    assert wires == [b"RR00AB00", b"mp\n\0\0\0mh\0\0mh\xab\0", b"\xab"]
+    assert wires == [b"RR00AB00", b"_c1mp\n\0\0\0mh\0\0mh\xab\0", b"\xab"]
 
 
 def test_the_fakes_have_the_signatures_of_the_libraries():

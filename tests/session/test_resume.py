@@ -134,7 +134,9 @@ def test_what_cannot_be_resumed_is_refused_and_left_as_it_was(tmp_path, cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size stands in for the disk")
-def test_a_full_disk_stops_the_session_in_order_and_it_resumes(tmp_path, cli):
+def test_a_full_disk_stops_the_session_in_order_and_it_resumes(tmp_path, cli, monkeypatch):
+    for name in ("HOME", "TMPDIR"):  # where it tries to save instead; the limit holds there too
+        monkeypatch.setenv(name, str(tmp_path))
     run = with_mishap("full", 1_500_000, *start(tmp_path), "--set", "sequences=3")
     assert run.returncode == 1
     assert "could not all be written" in run.stderr

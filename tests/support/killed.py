@@ -10,7 +10,7 @@ from itertools import count
 
 from motorlab.cli import main
 from motorlab.session import loop
-from motorlab.session.storage import record
+from motorlab.session.storage import writer
 
 if __name__ == "__main__":
     mishap, number = sys.argv[1], int(sys.argv[2])
@@ -19,7 +19,7 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_FSIZE, (number, number))
     else:
-        frames, listen, add = count(), loop.Loop._listen, record.Writer.add
+        frames, listen, add = count(), loop.Loop._listen, writer.Writer.add
 
         def listen_or_die(self):
             if next(frames) == number:
@@ -28,8 +28,8 @@ if __name__ == "__main__":
 
         def add_and_commit(self, table, row):
             add(self, table, row)
-            if len(self._rows) > 300:  # nearly as often as on the real clock
-                self._flush()
+            if len(self.unwritten) > 300:  # nearly as often as on the real clock
+                self.flush()
 
-        loop.Loop._listen, record.Writer.add = listen_or_die, add_and_commit
+        loop.Loop._listen, writer.Writer.add = listen_or_die, add_and_commit
     sys.exit(main(sys.argv[3:]))

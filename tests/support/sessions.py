@@ -6,6 +6,24 @@ from motorlab.session.runner import Setup, run_session
 from motorlab.session.storage.stored import load_session
 from motorlab.simulation.cast import simulated_participant
 
+QUICK_REACHES = (
+    "instruction_time=50 ms", "feedback_time=0 s", "reward_time=0 s", "delay=100 ms", "jitter=0 s",
+    "top_speed=60 cm/s",
+)  # fmt: skip
+
+
+def own_task(folder, body, trials, codes=None):
+    """Write a task whose trial is `body`, and return its protocol. Trial `n` counts from 0."""
+    (folder / "own.py").write_text(
+        "from motorlab.tasks import *\n"
+        f"def trial(task, settings, conditions):\n    {body.strip()}\n"
+        f"plan = lambda settings, rng: [{{'n': n}} for n in range({trials})]\n"
+        f"STUDY = Study(CursorSettings, plan, trial, {codes or {}})\n",
+        encoding="utf-8",
+    )
+    (folder / "own.yaml").write_text("task: own.py", encoding="utf-8")
+    return folder / "own.yaml"
+
 
 def simulate(
     out,

@@ -177,8 +177,9 @@ def _add_force(report: Report, forces: Forces) -> None:
         section.warn(f"No force was commanded in {counted(missed, 'trial')} that called for one.")
     if stray := forces.stray:
         section.warn(f"A force was commanded in {counted(stray, 'trial')} that called for none.")
+    whose = "says that it gave" if forces.reported else "was told to give"
     caption = (
-        "The size of the force that the robot was told to give, after the safety limits. It is not "
+        f"The size of the force that the robot {whose}, after the safety limits. It is not "
         f"measured at the handle. The greatest was {forces.greatest:.1f} N."
     )
     with section.figure(caption, 2.6) as figure:
@@ -198,7 +199,15 @@ def _add_calibration(report: Report, session: Session, used: list[dict[str, Any]
     )
     section.text(f"The top speed was {top:.1f} cm/s, {source}.")
     report.methods.append(f"Instructed speeds were shares of {top:.1f} cm/s, {source}.")
-    rows = [(speed, *(top * np.array(b[speed]))) for b in used for speed in b["speeds"]]
+    if own := sorted({b.get("top_speed") or top for b in used} - {top}):
+        text = f"Some blocks had a top speed of their own: {number(own, 1)} cm/s."
+        section.text(text)
+        report.methods.append(text)
+    rows = [
+        (speed, *((b.get("top_speed") or top) * np.array(b[speed])))
+        for b in used
+        for speed in b["speeds"]
+    ]
     bands = pd.DataFrame(rows, columns=["speed", "low", "high"]).drop_duplicates()
     labels = {"speed": "Speed", "low": "From (cm/s)", "high": "To (cm/s)"}
     section.table("bands", bands, "The peak speeds that counted.", labels, {"low": 1, "high": 1})

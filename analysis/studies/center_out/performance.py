@@ -44,6 +44,8 @@ class Forces(NamedTuple):
     missed: int
     stray: int
     greatest: float
+    reported: bool = False
+    """Whether the forces are the robot's own account, and not what it was told."""
 
 
 @dataclass(frozen=True)
@@ -143,4 +145,11 @@ def _forces(session: Session, reached: pd.DataFrame, reaches: list[Reach]) -> Fo
     forced, peaks = [reach for reach in reaches if reach.kind in FORCES], reached["peak_force"]
     missed = sum(not reach.force.any() for reach in forced)
     stray = int((peaks[~reached["perturbation"].isin(FORCES)] > 0).sum())
-    return Forces(forced, "force_x" in session.samples, missed, stray, peaks.max())
+    return Forces(
+        forced,
+        "force_x" in session.samples,
+        missed,
+        stray,
+        peaks.max(),
+        "commanded_x" in session.samples,
+    )

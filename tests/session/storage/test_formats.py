@@ -3,6 +3,8 @@
 import gzip
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from io import BytesIO
 from pathlib import Path
 
@@ -41,6 +43,18 @@ def test_the_record_gives_the_tables_that_it_gave_then(original, folder, cli):
         pd.testing.assert_frame_equal(table(folder / name)[then.columns], then)
     results = json.loads((folder / "analysis/results.json").read_text(encoding="utf-8"))
     assert (results["participant"], results["trials"]["finished"]) == ("010", 6)
+
+
+def test_it_can_be_resumed(folder, cli):
+    with closing(sqlite3.connect(folder / "record.sqlite")) as record, record:
+        record.execute("UPDATE attempts SET status = 'interrupted' WHERE trial = 6")
+        record.execute("""UPDATE meta SET value = '"stopped"' WHERE key = 'status'""")
+    before = load_session(folder).trials
+    code, _, errors = cli("resume", folder)
+    assert (code, "another" in errors) == (0, False)
+    after = load_session(folder).trials
+    assert len(after) == 6
+    pd.testing.assert_frame_equal(after[:5], before)
 
 
 def test_its_protocol_rig_plan_and_screens_are_still_understood(folder):

@@ -12,9 +12,10 @@ from motorlab.protocols.protocol import load_protocol
 from motorlab.protocols.rig import load_rig
 from motorlab.session.presses import Presses
 from motorlab.session.storage.folder import locked
-from motorlab.session.storage.record import RECORD, Writer
+from motorlab.session.storage.record import RECORD
 from motorlab.session.storage.stored import load_session
 from motorlab.session.storage.tables import recover, write_table
+from motorlab.session.storage.writer import Writer
 from motorlab.tasks import Moment
 
 from support.sessions import simulate
