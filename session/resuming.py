@@ -20,7 +20,7 @@ from motorlab.session.runner import Result, Setup, Sitting, path_from, source_id
 from motorlab.session.storage import folder as folders
 from motorlab.session.storage.record import RECORD
 from motorlab.session.storage.stored import Session
-from motorlab.session.storage.tables import check_not_shorter
+from motorlab.session.storage.tables import shortfall
 
 LEAST_GAP = 10.0
 """Seconds between two sittings on the session's clock, even if the computer's says less."""
@@ -75,7 +75,8 @@ def resume_session(
             raise UserError(f"The session in '{folder}' was imported, so it cannot be resumed.")
         if meta["status"] == "completed":
             raise UserError(f"The session in '{folder}' is complete. There is nothing to resume.")
-        check_not_shorter(session)
+        if problem := shortfall(session):
+            raise UserError(problem)
         mended = mended_task(session, task)
         aside = None if mended else restore_task(session)
         protocol = stored_protocol(session, mended)

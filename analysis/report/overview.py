@@ -50,7 +50,9 @@ def _add_mishaps(report: Report, session: Session) -> None:
     meta, events, banners = session.meta, session.events, report.banners
     if meta.get("changes"):
         banners.append(("Changed between sittings", " ".join(meta["changes"])))
-    if session.lacks_log:
+    if session.shortfall:
+        banners.append(("Not whole", session.shortfall))
+    elif session.lacks_log:
         text = (
             f"The record has no {LOG} beside it. If this is a copy, its last trials may be "
             "missing: copy the whole folder again."
@@ -58,7 +60,7 @@ def _add_mishaps(report: Report, session: Session) -> None:
         banners.append(("Perhaps not whole", text))
     if not meta.get("rescued", {}).get("whole", True):
         text = "Its folder was lost while it ran. Samples and events from before that are not here."
-        banners.append(("Not whole", text))
+        banners.append(("Saved elsewhere", text))
     cuts = events[events["trial_type"] == "force_cut"]
     cuts = cuts[cuts["attempt"].isin(session.trials["attempt"])]
     if len(cuts):

@@ -31,7 +31,11 @@ class Session:
         What `session.json` holds, and the protocol, rig, plan and calibration.
     lacks_log : bool
         Whether the session was cut off, and the `-wal` that held its last seconds is not there.
+    shortfall : str
+        Set by `recover`, if the record holds less than the tables beside it.
     """
+
+    shortfall = ""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         folder = Path(folder)

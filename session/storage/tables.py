@@ -77,7 +77,8 @@ def write_derived_files(session: Session) -> None:
 def recover(session: Session) -> None:
     """Rebuild the files that a crash left stale or missing, unless the session still runs.
 
-    A session that was never closed gets the status `crashed`, in `session.meta` too.
+    A session that was never closed gets the status `crashed`, in `session.meta` too. Tables that
+    hold more than the record are left alone: `session.shortfall` then says so.
     """
     crashed = session.meta["status"] == "running"
     if crashed and in_use(session.folder):
@@ -91,8 +92,10 @@ def recover(session: Session) -> None:
     whole = all((session.folder / name).exists() for name in DERIVED)
     current = whole and described.get("status") == session.meta["status"]
     if not current or session.lacks_log:
-        check_not_shorter(session)
-    if current:
+        session.shortfall = shortfall(session)
+    if session.shortfall and session.lacks_log:
+        raise UserError(session.shortfall)
+    if current or session.shortfall:
         return
     try:
         if not session.lacks_log:  # it may yet be found
@@ -102,8 +105,8 @@ def recover(session: Session) -> None:
         return  # a read-only folder: the record alone is enough to analyse
 
 
-def check_not_shorter(session: Session) -> None:
-    """Refuse a record that holds less than the tables that were once derived from it."""
+def shortfall(session: Session) -> str:
+    """Return a message if the record holds less than the tables that were once derived from it."""
     counts = {
         "trials.tsv": "SELECT COUNT(DISTINCT trial) FROM attempts WHERE status = 'finished'",
         "events.tsv": "SELECT COUNT(*) FROM events",
@@ -112,11 +115,12 @@ def check_not_shorter(session: Session) -> None:
     for name, sql in counts.items():
         written, held = _rows_in(session.folder / name), session.query(sql).iloc[0, 0]
         if written > held:
-            raise UserError(
-                f"The record in '{session.folder}' is not whole: it holds {held} of the {written} "
+            return (
+                f"The record in '{session.folder.name}' is not whole: it holds {held} of the {written} "
                 f"rows of {name}. It was probably copied without its {LOG}: copy the whole folder "
                 "again. If that is lost, move the tables to a safe place, and the rest can be used."
             )
+    return ""
 
 
 def _rows_in(path: Path) -> int:

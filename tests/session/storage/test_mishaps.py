@@ -13,7 +13,7 @@ import pytest
 from motorlab.session import rescue
 from motorlab.session.storage import folder as folders
 from motorlab.session.storage import writer
-from motorlab.session.storage.record import LOG, RECORD
+from motorlab.session.storage.record import LOG, RECORD, seal_record
 from motorlab.session.storage.stored import load_session
 
 from support.sessions import orders_at, own_task, simulate
@@ -96,7 +96,7 @@ def test_a_drive_that_cannot_even_be_read_costs_no_trials_result(tmp_path, cli):
     session = simulate(tmp_path / "out", *SHORT, attend=acts_at({4: pull}))
     assert list(session.trials["trial"]) == list(range(1, 9))
     assert cli("analyze", session.folder)[0] == 0
-    assert "Not whole" in (session.folder / "analysis/report.html").read_text("utf-8")
+    assert "Saved elsewhere" in (session.folder / "analysis/report.html").read_text("utf-8")
 
 
 def test_text_that_sqlite_cannot_take_costs_nothing(tmp_path):
@@ -135,6 +135,9 @@ def test_a_copy_that_lacks_its_log_is_noticed_and_shortens_no_table(tmp_path, cl
     for command in "analyze", "resume":
         code, _, errors = cli(command, copy)
         assert (code != 0, LOG in errors) == (True, True)
+    seal_record(copy / RECORD)  # as a database viewer may
+    assert cli("analyze", copy)[0] == 0
+    assert "Not whole" in (copy / "analysis/report.html").read_text("utf-8")
     assert (copy / "trials.tsv").read_bytes() == (session.folder / "trials.tsv").read_bytes()
 
 
