@@ -65,7 +65,9 @@ def _runs(process):  # type: (int) -> bool
 
 def _owner_file(command):  # type: (list[str]) -> str
     robot = zlib.crc32(
-        repr([os.getuid(), list(map(os.path.realpath, command))]).encode("ascii", "replace")
+        repr([os.environ.get("USER"), list(map(os.path.realpath, command))]).encode(
+            "ascii", "replace"
+        )
     )
     return tempfile.gettempdir() + "/motorlab-owner-" + str(robot & 0xFFFFFFFF)
 

@@ -116,9 +116,10 @@ def shortfall(session: Session) -> str:
         written, held = _rows_in(session.folder / name), session.query(sql).iloc[0, 0]
         if written > held:
             return (
-                f"The record in '{session.folder.name}' is not whole: it holds {held} of the {written} "
-                f"rows of {name}. It was probably copied without its {LOG}: copy the whole folder "
-                "again. If that is lost, move the tables to a safe place, and the rest can be used."
+                f"The record in '{session.folder.name}' is not whole: it holds {held} of the "
+                f"{written} rows of {name}. It was probably copied without its {LOG}: copy the "
+                "whole folder again. If that is lost, move the tables to a safe place, and the "
+                "rest can be used."
             )
     return ""
 
