@@ -232,7 +232,17 @@ def trim_at_pauses(
 
     `marked` are the times at which the recording is known to have been paused.
     """
-    limits = [-np.inf]
+
+    def outer(line: Stretch, side: int, way: int) -> float:
+        """Where both trains go on unmatched, a pause may lie here with too few pulses beyond it."""
+        edge = way * line.recorded[side]
+        beyond = way * recording.times[way * recording.times > edge]
+        goes_on = len(beyond) > 1 and (way * (log.times - line.logged[side]) > 0).any()
+        if goes_on and not ((way * marked > edge) & (way * marked < beyond.min())).any():
+            return float(line.recorded[side - way])
+        return way * np.inf
+
+    limits = [outer(stretches[0], 0, -1)]
     for before, after in pairwise(stretches):
         near = recording[
             slice(*np.searchsorted(recording.times, [before.recorded[0], after.recorded[-1]]))
@@ -248,7 +258,7 @@ def trim_at_pauses(
         limits += known[[0, -1]].tolist() if len(known) else [times[first], times[last + 1]]
     trimmed = []
     for stretch, (start, end) in zip(
-        stretches, np.reshape([*limits, np.inf], (-1, 2)), strict=True
+        stretches, np.reshape([*limits, outer(stretches[-1], -1, 1)], (-1, 2)), strict=True
     ):
         kept = (stretch.recorded >= start) & (stretch.recorded <= end)
         if kept.sum() >= FEWEST - 2:

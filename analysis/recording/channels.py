@@ -125,8 +125,11 @@ def one_channel(raw: Any, pattern: str, key: str) -> str:
 
 
 def trigger_channels(raw: Any, options: RecordingOptions) -> list[str]:
-    """Return the channel that the settings name or, for a pattern, the lines of a port."""
+    """Return the channel that the settings name, or a port's lines: `STI00*`, `DC09 to DC16`."""
     pattern = options.trigger_channel
+    if pattern and len(ends := pattern.split(" to ")) == 2 and set(ends) <= set(raw.ch_names):
+        first, last = sorted(map(raw.ch_names.index, ends))
+        return list(raw.ch_names[first : last + 1])
     return matching(raw, pattern, "trigger_channel") if pattern else []
 
 

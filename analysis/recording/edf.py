@@ -208,6 +208,8 @@ def _read_notes(
             content = b"\0".join(
                 record[s.first : s.first + s.count * records.width].tobytes() for s in lists
             )
+            # Nihon Kohden's export leaves out the zero byte after a record's own time.
+            content = re.sub(rb"^([^\x14]*\x14\x14)(?=[+-]\d+\.\d+[\x14\x15])", b"\\1\0", content)
             for place, (onset, duration, texts) in enumerate(NOTE.findall(content)):
                 if not place and texts[:1] in (b"\x14", b""):
                     starts[number] = float(onset)

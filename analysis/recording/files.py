@@ -20,6 +20,7 @@ import mne
 from motorlab import UserError
 from motorlab.analysis.recording import readers
 from motorlab.analysis.recording.edf import read_edf
+from motorlab.analysis.recording.fif import read_fif
 from motorlab.analysis.recording.readers import beside, head_of, read_intracranial
 from motorlab.analysis.recording.stated import NoRunError, stated
 from motorlab.analysis.recording.xdf import read_xdf
@@ -45,7 +46,7 @@ def _has(ending: str) -> Callable[[Path], Path | None]:
 PACKED = r"(\.gz|\.bz2|\.xz)?"
 UNPACK: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 FORMATS = {
-    "FIF": Format(rf".*\.fif{PACKED}", readers.read_fif),
+    "FIF": Format(rf".*\.fif{PACKED}", read_fif),
     "CTF": Format(r".*\.ds", readers.read_ctf),
     "KIT": Format(rf".*\.(sqd|con){PACKED}", readers.read_kit),
     "4D/BTi": Format(r"[ce],rf.*|.*_pdf(_\w+)?", readers.read_4d, Path.is_file),
@@ -227,9 +228,10 @@ def _unpack(path: Path, modified: int) -> Path:
 def _readable_samples(raw: Any) -> int:
     """Return how many samples can really be read, whatever the header says."""
     good, bad, trying = 0, int(raw.n_times) + 1, int(raw.n_times)
+    # Not every reader can give one sample alone.
     while bad - good > 1:
         try:
-            raw.get_data([0], trying - 1, trying, verbose="error")
+            raw.get_data([0], max(0, trying - 256), trying, verbose="error")
             good = trying
         except (ValueError, RuntimeError, OSError, AssertionError, TypeError, AttributeError):
             bad = trying

@@ -82,7 +82,7 @@ def find_lines(raw: Any, names: Sequence[str] = ()) -> list[Line]:
             if digital and steps is not None:
                 edges = _two_levels(steps, sfreq)
             else:
-                edges = find_edges(values, sfreq)
+                edges = find_edges(values, sfreq) or find_edges(_levelled(values, sfreq), sfreq)
             if digital and steps is None and not edges:
                 steps = code_steps(values)  # resampling leaves ripples on the codes
             if edges or (steps is not None and len(steps[0]) > 1):
@@ -190,7 +190,7 @@ def find_edges(line: np.ndarray, sfreq: float) -> Pulses | None:
     # Heights are taken window by window, so that one large artefact does not set the threshold.
     peaks = np.maximum.reduceat(line, starts), -np.minimum.reduceat(line, starts)
     tops = [np.sort(side)[-1 - min(len(side) // 10, 4 + len(side) // 100)] for side in peaks]
-    if max(tops) <= 10 * np.median(np.abs(np.diff(line[:200_000]))):
+    if max(tops) <= 6 * np.median(np.abs(np.diff(line[:200_000]))):
         return None
     sides = []
     for sign, side, top in zip((1, -1), peaks, tops, strict=True):
@@ -205,6 +205,15 @@ def find_edges(line: np.ndarray, sfreq: float) -> Pulses | None:
         if away[0] and away[-1] and not _rests_at(away == 0, times):
             return Pulses(sides[0].times, 1 - sides[0].codes)  # pulses longer than their pauses
     return sides[0] if sides else None
+
+
+def _levelled(line: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return a line without the slow drift of its resting level."""
+    size = max(1, int(sfreq))
+    if (count := len(line) // size) < 2:
+        return line
+    levels = np.median(line[: count * size].reshape(count, size)[:, :: size // 50 + 1], axis=1)
+    return line - np.interp(np.arange(len(line)), (np.arange(count) + 0.5) * size, levels)
 
 
 def _crossings(line: np.ndarray, sfreq: float) -> Pulses | None:
@@ -297,6 +306,11 @@ def _ports(lines: list[Line], names: Sequence[str], sfreq: float) -> Iterator[Li
     for row in rows:
         bits = {bit: live[name] for bit, name in enumerate(row[:32]) if name in live}
         digital = all(line.digital for line in bits.values())
+        if not digital:  # a port's pulses are of one width, unlike a photodiode's or a sound's
+            widths = {bit: np.median(line.widths) for bit, line in bits.items() if len(line.widths)}
+            usual = min(widths, key=lambda bit: (len(bits[bit].widths) < FEWEST, widths[bit]))
+            longest = 1.25 * widths[usual] + 1.5 / bits[usual].rate
+            bits = {bit: bits[bit] for bit, width in widths.items() if width <= longest}
         if len(bits) < (1 if digital and len(row) >= 4 else 2):
             continue
         trains = {bit: line.edges for bit, line in bits.items() if line.edges}

@@ -13,7 +13,13 @@ import pandas as pd
 from motorlab import UserError
 from motorlab.analysis.methods.clocks import FEWEST, Pulses
 from motorlab.analysis.recording.channels import one_channel, trigger_channels
-from motorlab.analysis.recording.lines import Line, decode, find_lines, pulsed_electrodes
+from motorlab.analysis.recording.lines import (
+    LONGEST_PULSE,
+    Line,
+    decode,
+    find_lines,
+    pulsed_electrodes,
+)
 from motorlab.analysis.recording.marks import annotation_marks
 from motorlab.analysis.recording.photodiode import patch_changes, readings
 from motorlab.protocols.options.recording import RecordingOptions
@@ -124,12 +130,16 @@ class Sources:
         return [source for source in sources if not kinds or source.kind in kinds]
 
     def _readings(self, line: Line) -> Iterator[Source]:
-        if line.name != self.diode and (not self.named or {*self.named} & {line.name, *line.bits}):
+        if line.name != self.diode and (
+            not self.named or {*(line.bits or [line.name])} <= {*self.named}
+        ):
             if line.steps is not None and line.coded:
                 yield from self._codes(line, *line.steps)
                 at = decode(*line.steps, self.options.mask, 0, self.sfreq)[0]
                 yield from self._uncoded("pulses", line.name, (at - 0.5) / self.sfreq, line.rate)
-            if line.edges and not (line.coded and line.digital):
+            brief = len(line.widths) and np.quantile(line.widths, 0.75) <= LONGEST_PULSE
+            pulsed = self.named or line.digital or line.even or brief
+            if line.edges and pulsed and not (line.coded and line.digital):
                 starts = line.edges.times[line.edges.codes == 1]
                 yield from self._uncoded("pulses", line.name, starts, line.rate)
         if line.edges and (line.name == self.diode or not (self.diode or line.digital)):

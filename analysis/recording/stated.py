@@ -3,8 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -27,18 +26,18 @@ class NoRunError(UserError):
         super().__init__(f"'{path}' holds {holds}, and no continuous recording.")
 
 
-@dataclass
-class Stated:
+class Stated(NamedTuple):
     """`units` as the file spells them, `rates` of the slower channels, and `notes` for the user."""
 
-    units: dict[str, str] = field(default_factory=dict)
-    rates: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    units: dict[str, str]
+    rates: dict[str, float]
+    notes: list[str]
 
 
 def stated(raw: Any) -> Stated:
+    """Return what is kept with a recording, in the field that MNE leaves to its users."""
     if not isinstance(raw.info.get("temp"), Stated):
-        raw.info["temp"] = Stated()
+        raw.info["temp"] = Stated({}, {}, [])
     return raw.info["temp"]
 
 

@@ -82,7 +82,7 @@ def _dropouts(times: np.ndarray, step: float) -> list[int]:
     jumps, size = np.diff(late), max(4, round(0.25 / step))
     jitter = np.quantile(np.abs(jumps), 0.99, method="lower")
     # One that stands out of the jitter is seen at once, unless the stamps catch up again.
-    lasting = np.abs(np.diff(ndimage.median_filter(late, 2 * size + 1, mode="nearest")))
+    lasting = np.abs(np.diff(_running_median(late, size, "nearest")))
     plain = (np.abs(jumps) > max(step / 2, 3 * jitter)) & (lasting > np.abs(jumps) / 2)
     found = (np.flatnonzero(plain | (lasting > GAP + 2 * step)) + 1).tolist()
     for start, stop in pairwise([0, *found, len(times)]):
@@ -194,9 +194,7 @@ def _sample_times(stream: Stream, runs: list[Run]) -> tuple[np.ndarray, float]:
     as those of a sender with no steady clock do, follow them and return how far they go."""
     lines = [run.time + run.step * np.arange(run.stop - run.start) for run in runs]
     off = [
-        ndimage.median_filter(
-            stream.times[run.start : run.stop] - line, 2 * round(2 / run.step) + 1, mode="mirror"
-        )
+        _running_median(stream.times[run.start : run.stop] - line, round(2 / run.step))
         for run, line in zip(runs, lines, strict=True)
     ]
     wander = float(np.abs(np.concatenate(off)).max())
@@ -204,6 +202,10 @@ def _sample_times(stream: Stream, runs: list[Run]) -> tuple[np.ndarray, float]:
         return np.concatenate(lines), 0.0
     followed = [np.maximum.accumulate(a + b) for a, b in zip(lines, off, strict=True)]
     return np.concatenate(followed), wander
+
+
+def _running_median(values: np.ndarray, reach: int, mode: str = "mirror") -> np.ndarray:
+    return ndimage.median_filter(values, 2 * min(reach, (len(values) - 1) // 2) + 1, mode=mode)
 
 
 def _kind(stream: Stream) -> str:

@@ -220,6 +220,15 @@ def test_two_lines_that_disagree_are_refused_until_one_is_named(bench, tmp_path)
     check(bench, path, "pulses", trigger_channel="DC01")
 
 
+def test_a_port_on_analog_inputs_beside_a_photodiode(bench, tmp_path):
+    codes = bench.trigger_line().astype(int)
+    lines = {f"DC0{bit + 1}": bench.analog(codes >> bit & 1) for bit in range(3)}
+    path = bench.write(tmp_path, **lines, DC04=bench.analog(bench.photodiode()))
+    for options in ({}, {"trigger_channel": "DC01 to DC03"}):
+        results = check(bench, path, "codes", **options)[1]
+        assert (results["alignment"]["stray"], results["photodiode"]["channel"]) == (0, "DC04")
+
+
 @pytest.mark.parametrize("wired", [True, False])
 def test_the_cable_is_trusted_before_markers_and_markers_before_a_sound(bench, tmp_path, wired):
     sent = bench.session.triggers
@@ -230,13 +239,14 @@ def test_the_cable_is_trusted_before_markers_and_markers_before_a_sound(bench, t
     check(bench, saved(raw, tmp_path), "pulses" if wired else "annotations")
 
 
-@pytest.mark.parametrize("shape", ["long", "inverted and long", "AC-coupled", "quiet"])
+@pytest.mark.parametrize("shape", ["long", "inverted and long", "AC-coupled", "quiet", "drift"])
 def test_a_pulse_is_timed_by_its_start(bench, tmp_path, shape):
     starts = bench.session.triggers.query("code == 128")["time"]
     line = bench.place(starts, np.ones_like, (0, 0.4 if "long" in shape else 0.02))
     if shape == "AC-coupled":
         line = signal.lfilter([1, -1], [1, -0.7], line)
     line = bench.analog(line if shape == "long" else -line)
+    line += np.sin(bench.times / 9) * (shape == "drift")
     lines = {"STI": np.rint(line * 40) / 8 + 5} if shape == "quiet" else {"DC01": line}
     check(bench, bench.write(tmp_path, **lines), "pulses")
 

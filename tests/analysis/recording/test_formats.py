@@ -123,7 +123,15 @@ def test_an_edf_that_was_never_closed_is_whole(tmp_path):
     path = formats.edf(tmp_path / "a.edf", [("Cz", "uV", 250, 1, SIGNALS[0])], range(10))
     content = path.read_bytes()
     path.write_bytes(content[:236] + b"-1      " + content[244:])
-    assert read_recording(path).n_times == 2500
+    assert "1 x 2500" in repr(read_recording(path))
+
+
+def test_edf_notes_that_follow_the_records_time_with_no_zero_byte(tmp_path):
+    channels = [("Cz", "uV", 250, 1, SIGNALS[0])]
+    path = formats.edf(tmp_path / "a.edf", channels, range(10), [(3.5, "go")])
+    note = b"+3.50000\x14go\x14"
+    path.write_bytes(path.read_bytes().replace(b"\0" + note, note + b"\0"))
+    assert list_marks(read_recording(path))[["time", "name"]].values.tolist() == [[3.5, "go"]]
 
 
 def test_renamed_brainvision_files_beside_others_of_the_old_name(tmp_path):
