@@ -13,6 +13,7 @@ from pathlib import Path
 
 KERNELS = ("xcorr", "prewhitening", "regression", "sobi", "hfa")
 BENCHMARKS = (*KERNELS, "start_up", "input_rate", "timing", "faults", "operator_window", "studies")
+BENCHMARKS += ("importing",)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import re
 
 _SIGNS = {
     "Polish or Czech (Windows-1250)": re.compile(
-        r"""[a-z][¹¿¶¼¯] | [¹³£¥¯¶¦][a-zó] | [A-Z][£¥¯]   # ą ł ż and others become signs
+        r"""[a-z][¹¿¶¼¯] | [¹³£¥¯¶¦¼][a-zó] | [A-Z][£¥¯]  # ą ł ż and others become signs
         | [A-Za-zóêœ](?<!\b[msx])(?<![cdmµ]m)(?<!ms)³     # but cm³ is Western
         | [a-z]±(?!s[de]|std|ci)[a-z] | ¿[a-zó](?![^\n]*\?)
         | [œŒ](?![uidstUIDST]) | [a-zó]ñ(?![aeiouáéíóú]) | [aeiouy]æ | [æÆ]w

@@ -204,4 +204,9 @@ def _as_they_are(name: str, table: Table, column: str, notes: list[str]) -> list
         else:
             kind = int if (numbers.dropna() % 1 == 0).all() and numbers.max() < 2**53 else float
             return [None if np.isnan(number) else kind(number) for number in numbers]
+    spellings: dict[str, str] = {}
+    for word in filled.unique():
+        if (other := spellings.setdefault(plain(word).removesuffix("."), word)) != word:
+            notes.append(f"In '{column}', '{other}' and '{word}' are kept as different values.")
+            break
     return list(cells.str.replace(r"^\['([^']*)'\]$", r"\1", regex=True))

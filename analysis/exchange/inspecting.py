@@ -10,7 +10,7 @@ from motorlab import UserError
 from motorlab.analysis.exchange.table import CENTIMETRES, SECONDS, Table, open_table, plain
 from motorlab.protocols.document import dump
 
-LIST = r"(?s)(?:array\()?[\[(].*[\d.nN][,;\s].*|[^;|]*\d(?:[;|][^;|]+){2,}[;|]?"
+LIST = r"(?s)(?:array\()?[\[(].*[\d.nN)][,;\s].*|[^;|]*\d(?:[;|][^;|]+){2,}[;|]?"
 """A cell of several values, as `[0.1, 0.2]` or `0.1;0.2;0.3`."""
 GUESSES = {
     "time": r"t|(.*[._])?(time|times|timestamps?|latency)([._].*)?|.*time(stamp)?",

@@ -15,6 +15,10 @@ from motorlab.tasks.units import suggest
 COLUMNS = ("participant", "participant_id", "subject", "subject_id", "subject_nr")
 
 
+def _folded(name: str) -> str:
+    return name.casefold().removeprefix("sub-")
+
+
 def _split(table: Table, column: str | None) -> dict[str, Table]:
     """Return each participant's rows, less the column of IDs. An empty cell repeats the one above.
 
@@ -34,7 +38,7 @@ def _split(table: Table, column: str | None) -> dict[str, Table]:
     else:
         return {}
     codes, spelled = pd.factorize(ids)
-    same = pd.factorize(spelled.str.casefold())[0]
+    same = pd.factorize(spelled.map(_folded))[0]
     groups = pd.Series(same[codes]).groupby(same[codes]).indices
     firsts = np.unique(same, return_index=True)[1]
     if len(groups) == 1:
@@ -52,7 +56,7 @@ def split_participants(
         for given in filter(None, tables):
             given.column(mapping.participant)
     shares = [_split(t, c) if t else {} for t, c in zip(tables, columns, strict=True)]
-    everyone = {name.casefold(): name for share in shares[::-1] for name in share}
+    everyone = {_folded(name): name for share in shares[::-1] for name in share}
     if not (everyone or only):
         raise UserError(
             "Whose data are these? Give --participant ID or, for a table of several, name its "
@@ -64,14 +68,14 @@ def split_participants(
             f"The tables are of different participants: {', '.join(everyone.values())}."
         )
     people: dict[str, list[Table | None]] = {}
-    folded = [{name.casefold(): rows for name, rows in share.items()} for share in shares]
+    folded = [{_folded(name): rows for name, rows in share.items()} for share in shares]
     for name in [only] if only else everyone.values():
         people[name] = []
         for table, share, own in zip(tables, shares, folded, strict=True):
             if alone or not table or (only and not share):
                 people[name].append(next(iter(share.values()), table))
-            elif name.casefold() in own:
-                people[name].append(own[name.casefold()])
+            elif _folded(name) in own:
+                people[name].append(own[_folded(name)])
             else:
                 raise UserError(
                     f"'{table.name}' has no rows of the participant '{name}'; "

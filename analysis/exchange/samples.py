@@ -30,12 +30,15 @@ SHORTEST = 5
 def holds_samples(table: Table, mapping: Mapping) -> bool:
     """Return whether a table's rows are samples, rather than trials or events."""
     keys = mapping.samples
+    if keys.model_fields_set - {"time", "sheet"}:
+        return True
+    guess, counter = guess_samples(table), table.find("trial")
+    listed = guess and holds_lists(table, guess["x"])
+    if counter and not listed and changes(table.cells[[counter]]).mean() > 0.9:
+        return False
     placed = mapping.length_unit and not table.find("target_x")
-    said = keys.model_fields_set - {"time", "sheet"} or placed
     timed = table.rate or table.find(keys.time)
-    return bool(
-        said or (table.find("x") and (timed or not table.find("rt"))) or guess_samples(table)
-    )
+    return bool(guess or placed or (table.find("x") and (timed or not table.find("rt"))))
 
 
 def _columns(table: Table, keys: Samples) -> dict[str, str]:

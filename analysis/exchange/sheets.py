@@ -120,6 +120,8 @@ def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
         raise binary if b"\0" in raw else UserError(f"'{path}', {explain(error)}{advice}") from None
     if b"\0" in raw and b"\0" not in "a".encode(codec):
         raise binary
+    if raw.count(b"\n") > MAX_ROWS + 1000:  # at once, rather than after reading that many
+        raise too_large(path, f"{MAX_ROWS:,} rows")
     csv.field_size_limit(MAX_BYTES)  # a cell can hold a whole trial
 
     def rows(separator: str) -> Rows:

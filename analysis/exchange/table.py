@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from motorlab import UserError
 from motorlab.analysis.exchange import sheets
@@ -30,6 +31,8 @@ BATCH = 500_000
 """Cells that are held as Python's own strings at a time."""
 _UNIT = "|".join([*SECONDS, *CENTIMETRES])
 _WITH_UNIT = re.compile(rf"(.+?)_?(?:[(\[]({_UNIT})[)\]]|_(ms|msec|sec|s|mm|cm))")
+_UNIT_CELL = re.compile(rf"{_UNIT}|deg|°|px|%|_|[(\[][^\d\[\]]+[)\]]")
+"""A cell of the row of units that some programs put below the header."""
 _NUMERAL = "\\[?[-+−]?[.,]?[0-9][0-9.,'’ \xa0\u202f]*(?:[eE][-+−]?[0-9]+)?\\]?"
 _NUMBER = re.compile(r"[-+−\[(]*[.,]?\d[\d.,e+\- ]*|\[.*|nan|n/a")
 
@@ -297,10 +300,11 @@ def _choose(
 
 def _batches(
     path: Path, sheet: Sheet, top: int, header: list[str], room: list[int]
-) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
-    """Give the lines and the named cells of the rows below the header, some at a time."""
+) -> Iterator[tuple[list[int], list[str]]]:
+    """Give the lines and the named cells, in one flat list, of some rows at a time."""
     picks = [n for n, name in enumerate(header) if name]
-    width, size, lines, kept, cells = picks[-1] + 1, len(header), [], [], 0
+    width, size, cells = picks[-1] + 1, len(header), 0
+    lines, kept = list[int](), list[str]()
     for line, row in dropwhile(lambda pair: pair[0] <= top, sheet.rows()):
         cells += len(row)
         if len(row) != size and sheet.separator:
@@ -319,12 +323,12 @@ def _batches(
         if not len(row) == size == len(picks):
             row = [row[pick] if pick < len(row) else "" for pick in picks]
         lines.append(line)
-        kept.append(row)
-        if cells >= BATCH or len(kept) * len(picks) >= BATCH:
-            _spend(room, path, 0, len(kept), max(cells, len(kept) * len(picks)))
+        kept += row
+        if cells >= BATCH or len(kept) >= BATCH:
+            _spend(room, path, 0, len(lines), max(cells, len(kept)))
             yield lines, kept
             lines, kept, cells = [], [], 0
-    _spend(room, path, 0, len(kept), cells)
+    _spend(room, path, 0, len(lines), cells)
     yield lines, kept
 
 
@@ -334,19 +338,20 @@ def _read(path: Path, sheet: Sheet, top: int, header: list[str], room: list[int]
     for name in given:
         seen[name] += 1
         labels.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    for lines, rows in _batches(path, sheet, top, header, room) if given else ():
-        columns = (pd.Series(c, dtype=str).str.strip(BLANKS) for c in zip(*rows, strict=True))
-        part = pd.DataFrame(dict(zip(labels, columns, strict=False))).set_axis(np.array(lines))
-        if rows:
-            firsts = zip(labels[:3], given, strict=False)
-            again = [part[n].str.lstrip("#% ").str.lower() == name.lower() for n, name in firsts]
-            # The header comes again where files were joined.
-            parts.append(part[(part != "").any(axis=1) & ~np.all(again, axis=0)])
+    for lines, flat in _batches(path, sheet, top, header, room) if given else ():
+        own = pd.Series(pa.array(flat, pa.large_string()), dtype=str).str.strip(BLANKS)
+        filled = (own != "").to_numpy().reshape(-1, len(labels)).any(axis=1)
+        part = pd.DataFrame({name: own.array[n :: len(labels)] for n, name in enumerate(labels)})
+        # The header comes again where files were joined.
+        firsts = zip(labels[:3], given, strict=False)
+        again = [part[n].str.lstrip("#% ").str.lower() == name.lower() for n, name in firsts]
+        parts.append(part.set_axis(np.array(lines, int))[filled & ~np.all(again, axis=0)])
     cells, notes = pd.concat(parts) if parts else pd.DataFrame(), []
     if len(cells) > 1:
-        stated = {n: plain(cell).strip("()[]") for n, cell in cells.iloc[0].items() if cell}
-        if len(stated) > 1 and all(re.fullmatch(_UNIT, unit) for unit in stated.values()):
-            cells, units = cells.iloc[1:], units | stated
+        first = {name: plain(cell) for name, cell in cells.iloc[0].items() if cell}
+        above = [name for name in first if cells[name].iloc[1:5].str.fullmatch(_NUMERAL).any()]
+        if above and all(map(_UNIT_CELL.fullmatch, first.values())):
+            cells, units = cells.iloc[1:], units | {n: first[n].strip("()[]") for n in above}
     while len(cells) > 1 and np.diff(cells.index[-2:]) > 100 and sum(cells.iloc[-1] != "") == 1:
         notes.append(f"A stray cell in row {cells.index[-1]} was passed over.")
         cells = cells.iloc[:-1]

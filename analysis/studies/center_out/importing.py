@@ -57,9 +57,9 @@ def complete(data: Imported) -> None:
         known |= {"speed": known.get("speed") or UNINSTRUCTED, "perturbation": kind}
         known["perturbed"] = kind != "none"
         known |= dict.fromkeys(["rt", "movement_time", "peak_speed"])
-        # The trial's last row may be one in which the hand is lost.
-        last = clock[max(np.searchsorted(clock, trial.end, "right") - 1, 0)]
-        last = trial.end if last < clock[-1] and not data.mapping.samples.separate else last
+        # A table that stops in the middle of a trial has lost the hand.
+        cut = trial.end >= clock[-1] and "feedback_on" not in trial.events
+        last = np.inf if cut and not data.mapping.samples.separate else trial.end
         before = data.path(trial.events["go"] - 1, trial.events["go"])[1]
         known |= _judge(trial, times, hand, settings, _Seen(blink, last, before))
         known["success"] = known["outcome"] == "success"
@@ -81,7 +81,7 @@ def complete(data: Imported) -> None:
 
 
 class _Seen(NamedTuple):
-    """The longest wait that hides nothing, when the trial's rows end, and the hand before `go`."""
+    """The longest wait that hides nothing, when the trial ends, and the hand before `go`."""
 
     blink: float
     last: float

@@ -75,11 +75,14 @@ def find_reaches(session: Session, options: Options) -> tuple[pd.DataFrame, list
     table = analysed_trials(session).reindex(columns=list(COLUMNS))
     numbers = ["perturbation_size", "perturbation_direction", "rt", "movement_time", "peak_speed"]
     table = table.astype(dict.fromkeys(numbers, float) | {"success": bool})
-    table["reached"] = table["outcome"].isin(REACHED)
+    table["reached"] = False
     for event in ("go", "movement_onset", "target_jump", "feedback_on"):
         table[event] = session.event_times(event).reindex(table.index)
     samples = session.samples.reindex(columns=["time", "x", "y", "force_x", "force_y"]).to_numpy()
     clock = np.ascontiguousarray(samples[:, 0])
+    if not session.meta.get("imported"):  # an import has judged its gaps
+        _blank_hidden(table, clock[np.isfinite(samples[:, 1:3]).all(axis=1)], options.max_gap)
+    table["reached"] = table["outcome"].isin(REACHED)
     reaches = []
     for trial in table[table["reached"]].itertuples():
         end = max(trial.feedback_on, np.fmax(trial.movement_onset, trial.target_jump))
@@ -90,6 +93,25 @@ def find_reaches(session: Session, options: Options) -> tuple[pd.DataFrame, list
     table["deviation"] = table["trial"].map({r.trial: r.deviation for r in reaches}).astype(float)
     table["peak_force"] = table["trial"].map({r.trial: r.force.max() for r in reaches})
     return table.astype({"peak_force": float}), reaches
+
+
+def _blank_hidden(table: pd.DataFrame, seen: np.ndarray, max_gap: float) -> None:
+    """Take out what the task measured across a gap: the hand's return is no onset or arrival."""
+    waits = np.diff(seen)
+    long = np.flatnonzero(waits > max(max_gap, 2.5 * np.median(waits) if len(waits) else 0))
+
+    def hidden(first: pd.Series, last: pd.Series) -> pd.Series:
+        ended = np.searchsorted(seen[long + 1], first - 1e-6)
+        return (np.searchsorted(seen[long], last - 1e-6) > ended) & (first + last).notna()
+
+    onset, arrival = table["movement_onset"], table["movement_onset"] + table["movement_time"]
+    unseen = hidden(onset, onset)
+    table.loc[unseen, "rt"] = np.nan
+    table.loc[unseen | hidden(arrival, arrival), "movement_time"] = np.nan
+    table.loc[hidden(onset, arrival.fillna(table["feedback_on"])), "peak_speed"] = np.nan
+    blamed = table["outcome"].isin(["no_response", "timeout", "broken_hold"])
+    lost = unseen | (blamed & hidden(table["go"], table["feedback_on"]))
+    table.loc[lost, ["outcome", "success"]] = "lost", False
 
 
 def _measure(

@@ -251,6 +251,16 @@ def test_exporting_again_adds_to_the_tree_and_loses_nothing(cli, tmp_path):
     assert motorlab.load_raw(root / "sub-P1/ses-01").ch_names[0] == "A'1"
 
 
+def test_no_id_reaches_the_list_of_participants_as_a_formula(cli, tmp_path):
+    root = tmp_path / "bids"
+    assert cli("export", bench(tmp_path / "a", "=1+1").folder, "--bids", root)[0] == 0
+    people = table(root, "participants.tsv").assign(score="-1.5")
+    people.to_csv(root / "participants.tsv", sep="\t", index=False)
+    assert cli("export", bench(tmp_path / "b", "=1+1", 2).folder, "--bids", root)[0] == 0
+    people = table(root, "participants.tsv")
+    assert people[["original_id", "score"]].to_numpy().tolist() == [["'=1+1", -1.5]]
+
+
 def test_other_folders_and_other_softwares_trees_are_refused_plainly(lab, cli, tmp_path):
     (tmp_path / "thesis.doc").touch()
     assert "neither empty nor" in cli("export", lab[1]["eeg"][0].folder, "--bids", tmp_path)[2]

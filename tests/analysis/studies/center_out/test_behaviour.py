@@ -110,6 +110,13 @@ def test_the_report_has_every_kind_and_says_where_there_is_no_latency(tmp_path):
     table, _ = find_reaches(session, OPTIONS)
     assert list(table["deviation"].isna()) == [True] + [False] * 9
 
+    # The hand came back at the moment that the task took for the second reach's onset.
+    onset = session.event_times("movement_onset")[1]
+    session.samples = session.samples[~session.samples["time"].between(onset - 0.2, onset - 1e-4)]
+    table, _ = find_reaches(session, OPTIONS)
+    assert list(table["rt"].isna()) == list(table["outcome"] == "lost") == [1, 1] + [0] * 8
+    assert table["peak_speed"][:2].isna().all()
+
 
 def test_a_session_with_no_reach_still_has_a_report(tmp_path):
     stop = orders_at({0.5: "stop"})
