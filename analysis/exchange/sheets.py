@@ -115,9 +115,13 @@ def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
     advice = ", or name its encoding, as in --set encoding=windows-1250 or encoding=shift-jis."
     binary = UserError(f"'{path}' is not text in a known encoding. Save it as CSV in UTF-8.")
     try:
-        codec = encoding or encoding_of(raw)
+        codec = encoding_of(raw)
     except UnicodeDecodeError as error:
-        raise binary if b"\0" in raw else UserError(f"'{path}', {explain(error)}{advice}") from None
+        if not (codec := encoding or ""):
+            foreign = UserError(f"'{path}', {explain(error)}{advice}")
+            raise binary if b"\0" in raw else foreign from None
+    if encoding and codec == "cp1252":  # Unicode shows itself, and another table may be in it
+        codec = encoding
     if b"\0" in raw and b"\0" not in "a".encode(codec):
         raise binary
     if raw.count(b"\n") > MAX_ROWS + 1000:  # at once, rather than after reading that many

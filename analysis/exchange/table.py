@@ -146,13 +146,15 @@ class Table:
             if points or commas:
                 return "point" if points >= commas else "comma"
         open_ = cells[cells.str.contains(",") & _fits(cells, "comma")]
+        sign = "a comma that can mean two things. Add `decimal: comma` to the mapping, or "
+        sign += "`decimal: point` if it groups thousands"
+        hundreds = self.cells[column].iloc[:BATCH].str.fullmatch(r"-?[1-9]\d\d").any()
+        if open_.empty and hundreds:  # as 980 beside 1.250
+            open_ = cells[_fits(cells, "comma")]
+            sign = "a point that can mean two things. Add `decimal: point` to the mapping, or "
+            sign += "`decimal: comma` if it groups thousands"
         if len(open_):
-            raise self.error(
-                open_.index[0],
-                column,
-                "has a comma that can mean two things. Add `decimal: comma` to the mapping, or "
-                "`decimal: point` if it groups thousands",
-            )
+            raise self.error(open_.index[0], column, f"has {sign}")
         return "point"
 
 
@@ -357,9 +359,18 @@ def _read(path: Path, sheet: Sheet, top: int, header: list[str], room: list[int]
         cells = cells.iloc[:-1]
     if cells.empty:
         raise NoHeaderError(f"'{path}' has no rows below its header.")
+    if not sheet.header and _is_data(given, cells.iloc[:TITLE_ROWS]):
+        raise NoHeaderError(f"'{path}' has no row that names its columns. Add one.")
     where = [sheet.place], cells.index.to_numpy(), np.zeros(len(cells), np.int32)
     cells = cells.reset_index(drop=True)
     return Table(str(path), cells, *where, names, None, units, sheet.rate, [path], notes)
+
+
+def _is_data(header: list[str], cells: pd.DataFrame) -> bool:
+    """Return whether a supposed header is like the rows below: a number, and a word of theirs."""
+    again = ((cells == header).any() & np.array([*map(_is_word, header)])).any()
+    numbers = [name for name in header if re.fullmatch(_NUMERAL, name)]
+    return bool(again and numbers) or (len(numbers) == 1 and "." in numbers[0])
 
 
 def _join(folder: Path, files: list[Path], tables: list[Table], columns: Sequence[str]) -> Table:

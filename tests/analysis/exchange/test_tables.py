@@ -214,10 +214,12 @@ def test_a_session_for_each_participant(cli, tmp_path):
         ('time,x,y\n"[1, 2]","[1, 2, 3]","[1, 2]"', UNITS, "line 2.*has 3 items, and 'time' has 2"),
         ('time,x,y\n"[1, 2]","[1, 2","[1, 2]"', UNITS, "line 2.*a list with no end"),
         (pd.DataFrame({"t": TIME, "px": X[0], "py": 0}).to_csv(), [], "--time t --x px --y py"),
+        ("left,hit,1\nright,miss,2\nleft,hit,3\n", [], "no row that names its columns"),
+        ("side;rt\na;1.250\nb;980\n", ["time_unit=ms"], "a point that can mean two things"),
         (gzip.compress(RTS.encode())[:-9], [], "cannot be unpacked"),
         (b"MATLAB 5.0 MAT-file", [], "cannot be read as a MATLAB file"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_nonsense_is_refused_with_its_cause(load, tmp_path, content, keys, cause):
     with pytest.raises(UserError, match=cause):
@@ -240,6 +242,7 @@ def test_a_code_page_is_refused_by_name_and_read_when_named(load, page, name, wo
         with pytest.raises(UserError, match=f"line 3: seems to be in .*{name}"):
             load(content)
     assert load(content, f"encoding={page}").trials["side"].tolist() == ["a", word]
+    assert load(content.decode(page), f"encoding={page}").trials["side"].tolist() == ["a", word]
 
 
 def test_western_text_is_not_taken_for_another_code_page():
