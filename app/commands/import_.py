@@ -60,7 +60,7 @@ def main(
 ) -> int:
     from motorlab.analysis.exchange.importing import import_session, import_sessions
     from motorlab.analysis.exchange.sheets import table_files
-    from motorlab.analysis.recording.files import HEADERS, find_recordings, format_of
+    from motorlab.analysis.recording.files import find_recordings, main_file
     from motorlab.analysis.report import counted
     from motorlab.protocols.document import inline
 
@@ -70,11 +70,9 @@ def main(
         if not (theirs and ours):
             raise UserError(f"--marker {marker}: write MARKER=EVENT, as in --marker 'S 1=go'.")
         changes.append(f"markers={inline({theirs: ours})}")
-    if file and file.is_dir():
-        recorded = bool(format_of(file) or find_recordings(file) or not table_files(file))
-    else:
-        recorded = bool(file and (format_of(file) or file.suffix.lower() in HEADERS))
-    if file and recorded:
+    if file and (
+        main_file(file) or (file.is_dir() and (find_recordings(file) or not table_files(file)))
+    ):
         recordings = [file, *recordings]
         file = None
     given = out, file, events, recordings, mapping, [*changes, *assignments]
