@@ -1,10 +1,9 @@
-"""A file's rows of text, be it delimited text, a workbook or BIDS motion; and their limits."""
+"""A file's rows of text, be it delimited text or a workbook, and the limits of their size."""
 
 import bz2
 import csv
 import gzip
 import io
-import json
 import lzma
 import re
 import unicodedata
@@ -19,7 +18,6 @@ from typing import Any
 
 from motorlab import UserError
 from motorlab.protocols.code_pages import encoding_of, explain
-from motorlab.protocols.document import decode
 
 MAX_BYTES = 500_000_000
 """Of a table, or of a folder of them, once unpacked. An hour at 1 kHz in 12 columns is 400 MB."""
@@ -145,8 +143,6 @@ def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
             raise UserError(f"'{path}' is not all in {codec}. Save it as UTF-8{advice}") from None
 
     place = f"'{path}', line"
-    if re.search(r"(?i)_motion\.tsv", path.name) and (about := _motion(path, raw)):
-        return [Sheet(place, partial(rows, "\t"), separator="\t", **about)]
     return [Sheet(place, partial(rows, sign), separator=sign) for sign in SEPARATORS]
 
 
@@ -157,51 +153,6 @@ def _swallowed(row: Sequence[str], separator: str) -> bool:
     return separator != " " and any(
         line.count(separator) >= max(1 + (len(row) > 2), len(row) - 1) for line in inside
     )
-
-
-def _sidecars(path: Path, ending: str) -> list[Path]:
-    """Return the BIDS files that apply to a data file, the nearest and most specific last."""
-    entities = set(path.name.split("_")[:-1])
-    return [
-        file
-        for folder in reversed(path.resolve().parents[:4])
-        for file in sorted(folder.glob(f"*{ending}"), key=lambda file: len(file.name))
-        if set(file.name.split("_")[:-1]) <= entities
-    ]
-
-
-def _motion(path: Path, raw: bytes) -> dict[str, Any] | None:
-    """Return what the files beside BIDS motion, which has no header, say of its columns."""
-    if not (listings := _sidecars(path, "_channels.tsv")):
-        if re.match(rb"[-+.\d]|n/a", raw):
-            raise UserError(
-                f"'{path}' is BIDS motion, whose columns are named in a _channels.tsv file. Copy "
-                "that beside it."
-            )
-        return None
-    about: dict[str, Any] = {}
-    try:
-        lines = decode(listings[-1].read_bytes()).strip().split("\n")
-        keys, *rows = ([cell.strip() for cell in line.split("\t")] for line in lines if line)
-        channels = [dict(zip(map(str.lower, keys), row, strict=False)) for row in rows]
-        header = [channel["name"] for channel in channels]
-        for file in _sidecars(path, "_motion.json"):
-            about |= json.loads(decode(file.read_bytes()))
-    except (ValueError, KeyError, TypeError) as error:
-        raise UserError(
-            f"The _channels.tsv or _motion.json of '{path}' is not as BIDS has it ({error!r})."
-        ) from error
-    roles: dict[str, list[str]] = {}
-    for channel in channels:
-        role = {"LATENCY": "time", "POS": channel.get("component", "")}
-        roles.setdefault(role.get(channel.get("type", "").upper(), ""), []).append(channel["name"])
-    rates = (about.get(key) for key in ("SamplingFrequencyEffective", "SamplingFrequency"))
-    return {
-        "header": header,
-        "aliases": {role: names[0] for role, names in roles.items() if role and len(names) == 1},
-        "units": {channel["name"]: channel.get("units", "") for channel in channels},
-        "rate": next((r for r in rates if isinstance(r, int | float) and r > 0), None),
-    }
 
 
 def excel_sheets(path: Path, raw: bytes) -> list[Sheet]:

@@ -17,6 +17,7 @@ import pyarrow as pa
 from motorlab import UserError
 from motorlab.analysis.exchange import sheets
 from motorlab.analysis.exchange.matlab import matlab_sheets
+from motorlab.analysis.exchange.motion import CHANNELS, as_motion
 from motorlab.analysis.exchange.sheets import Sheet, too_large
 from motorlab.tasks.units import suggest
 
@@ -227,7 +228,10 @@ def _sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
         return sheets.excel_sheets(path, raw)
     if raw.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or path.suffix.lower() == ".mat":
         return matlab_sheets(path, raw)
-    return sheets.text_sheets(path, raw, encoding)
+    found = sheets.text_sheets(path, raw, encoding)
+    if "_motion.tsv" in path.name:
+        return as_motion(path, found, lambda file: read_table(file, CHANNELS[:1], CHANNELS).cells)
+    return found
 
 
 def _names(header: Sequence[str], sheet: Sheet) -> tuple[dict[str, str | None], dict[str, str]]:

@@ -125,7 +125,7 @@ def cells(*arrays):
 @pytest.mark.parametrize(
     ("variables", "keys"),
     [
-        ({"time": np.tile(TIME, 3), "x": X.ravel(), "y": -X.ravel(), "trial": np.repeat([1, 2, 3], 20)}, []),
+        ({"time": np.tile(TIME, 3), "x": X.ravel(), "y": -X.ravel()}, ["samples.separate=true"]),
         ({"d": {"time": TIME, "x": X, "y": -X}}, ["samples={time: d.time, x: d.x, y: d.y}"]),
         ({"time": TIME, "x": X.T, "y": -X.T}, []),
         ({"time": cells(*[TIME] * 3), "x": cells(*X), "y": cells(*-X)}, []),
