@@ -39,6 +39,9 @@ def build_report(
         report.banners.append(("Own analysis not run", text))
     with _or_behaviour_alone():
         recording = _open(report, session, recordings, options)
+    if not recording and options.recording.use and options.asks_for("epochs", "cleaning"):
+        text = "There are settings for one, under epochs or cleaning. Give it with --recording."
+        report.banners.append(("No recording", text))
     checks, report.sections = report.sections, []
     with lab_errors(analysis.file):
         measured = _add_behaviour(report, session, options, analysis)

@@ -28,10 +28,10 @@ def trial_tests(values: np.ndarray, levels: np.ndarray) -> tuple[float, float]:
 
 
 def trend_test(values: np.ndarray) -> float:
-    """Return the P of a trend in the ranks of (trials,), each of which may be like the last."""
+    """Return the P of a slowing trend in the ranks of (trials,), each perhaps like the last."""
     trend, turn = _trend(len(values)), np.cos(np.pi * np.arange(len(values)) / len(values))
     spectra = [1 / (1 + rho**2 - 2 * rho * turn) for rho in np.arange(0, 1, 0.1)]
-    return _coloured_test(stats.rankdata(values), trend[:, :1], trend[:, 1:], spectra)
+    return _coloured_test(stats.rankdata(values), trend[:, :1], trend[:, 2:], spectra)
 
 
 def _trend(count: int) -> np.ndarray:

@@ -99,7 +99,11 @@ class SensorLayout:
         x, y = self.positions.T
         reach = np.nanmax(np.hypot(x, y), initial=0.0)
         out = np.hypot(x, y) / (reach or 1)
-        return np.asarray((y > 0.3 * reach) & (out > 0.68) | (y > -0.15 * reach) & (out > 0.78))
+        # A bipolar pair lies between its electrodes, and sees the eyes if one of them does.
+        paired = np.array([bool(re.match(r"(FP|AF|F[78])\w*-", name)) for name in self.names], bool)
+        return np.asarray(
+            (y > 0.3 * reach) & (out > 0.68) | (y > -0.15 * reach) & (out > 0.78) | paired
+        )
 
     def region(self, name: str) -> str:
         """Return roughly where a channel lies, as `left central`; nothing if that is not known."""

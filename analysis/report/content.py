@@ -99,6 +99,8 @@ class Section:
         folded: bool = False,
     ) -> None:
         """Add a table. `labels` picks the page's columns and heads them; the file has them all."""
+        if any(name and name not in data for name in data.index.names):  # as from a groupby
+            data = data.reset_index()
         labels = labels or {column: str(column).replace("_", " ") for column in data}
         table = Table(name, data, labels, digits or {}, 0 if folded else OPEN_ROWS)
         self.blocks.append(Block("table", caption, table))

@@ -28,7 +28,9 @@ def write_report(report: Report, folder: Path) -> Path:
     """Write `report.html`, `results.json` and a TSV for each table; return the page's path."""
     tables = [b.content for s in report.sections for b in s.blocks if b.kind == "table"]
     if len({table.name for table in tables}) < len(tables):
-        raise UserError(f"Two tables share a name: {', '.join(table.name for table in tables)}.")
+        raise UserError(
+            f"Each table needs its own name: {', '.join(table.name for table in tables)}."
+        )
     for name in (*(table.name for table in tables), *report.tables, *report.files):
         if not re.fullmatch(r"\w[\w .+-]*", name):
             raise UserError(f"'{name}' cannot name a file of the report. Use letters and digits.")

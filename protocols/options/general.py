@@ -47,7 +47,7 @@ def _no_slip(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 class EpochOptions(Model):
-    events: Names = setting([], "The events to cut epochs round. By default, the first four.")
+    events: Names = setting([], "The events to cut epochs round. By default, up to eight.")
     window: Span | None = setting(
         None, "An epoch's start and end. By default, up to [-2 s, 4 s], as the events' pace allows."
     )
@@ -85,8 +85,8 @@ class EpochOptions(Model):
 
 
 class KinematicsOptions(Model):
-    start: str | None = setting(
-        None, "The event that asks for the movement. By default a go cue or target, by its name."
+    start: Names = setting(
+        [], "The events that ask for the movement. By default go cues or targets, by their names."
     )
     end: str | None = setting(None, "The event after which no movement counts. By default, none.")
     trim: tuple[Time, Time] = setting(
@@ -120,7 +120,9 @@ class BaseOptions(Model):
         [], "Columns of the trials. By default, every number that one returns."
     )
     by: Names = setting([], "The columns that the measures are shown by. By default, the block.")
-    angles: Names = setting([], "Measures that are angles in degrees, though their names hide it.")
+    angles: Names | None = setting(
+        None, "The measures that are angles. By default, told by their names and values."
+    )
     kinematics: KinematicsOptions = setting({}, "How the general report measures movements.")
     epochs: EpochOptions = setting({}, "The general report's neural analysis.")
 

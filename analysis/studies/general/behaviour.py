@@ -39,6 +39,8 @@ def add_behaviour(report: Report, session: Session, options: BaseOptions) -> Non
         done = ""  # nothing marked trials, and all of the data stand in for one
         del report.facts["Trials"]
     describe_behaviour(report, found, options, done)
+    if options.asks_for("kinematics") and not found.traces:
+        report.add_finding("No movement was found with these `kinematics` settings.")
     # It is for the file, and for a group. On the page it is worth a look only if it says something.
     if found.series or done:
         section = report.sections[-1] if found.series else report.section("Trials")
@@ -91,7 +93,8 @@ def _shown(series: Series, value: float) -> str:
         or abs(np.nan_to_num(value)) / 10
         or 1
     )
-    digits = int(np.clip(1 - np.floor(np.log10(size)), 0, 6))
+    if (digits := int(max(1 - np.floor(np.log10(size)), 0))) > 6:
+        return number(float(value))
     return number(float(value), 0 if series.measure.kind == "proportion" else digits)
 
 
@@ -125,14 +128,16 @@ def _findings(found: Behaviour, group: bool) -> list[str]:
     held = tests[tests["p"] < ALPHA].sort_values(["extra", "p"])
     for test in held.head(2).to_dict("records"):
         one, by = series[test["measure"]], test["by"]
-        means = {key: e.mean for key, e in one.means[by].items() if np.isfinite(e.mean)}
-        if len(means) > 3:
-            means = {
-                key: means[key]
-                for key in (min(means, key=means.__getitem__), max(means, key=means.__getitem__))
+        values, medians, people = one.compared[by]
+        if len(values) > 3:
+            values = {
+                key: values[key]
+                for key in sorted(values, key=values.__getitem__)[:: len(values) - 1]
             }
-        listed = ", ".join(f"{_with_unit(one, mean)} for {key}" for key, mean in means.items())
-        text = f"{_name(one)} differed by {by}{': ' * bool(listed)}{listed} ({p_value(test['p'])})"
+        listed = "; ".join(f"{key}: {_with_unit(one, value)}" for key, value in values.items())
+        listed = "medians, " * medians + listed
+        whose = f" in the {people} who had every level" * bool(people)
+        text = f"{_name(one)} differed by {by}{whose} ({listed}; {p_value(test['p'])})"
         if group and in_one_order(found, by):
             text += ", though all met these in one order, so practice or tiredness may be the cause"
         sentences.append(text + ".")

@@ -1,7 +1,7 @@
 """Which columns of the trials are measures and which are conditions, and of what kind."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,17 @@ from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.schema import TRIAL_COLUMNS
 from motorlab.tasks.units import suggest
 
-ANGLE = r"(.*_)?(angle|angular|direction|heading|bearing|orientation|phase|theta|rotation|deg|rad)"
+# ruff: noqa: SIM905
+ANGLE = set("ang angle angular bearing deg direction heading orientation phase rad theta".split())
+NO_ANGLE = set("amplitude count duration n number rate speed time total vel velocity".split())
+OUTCOME = set(
+    "acc accuracy corr correct error errors hit n outcome rating rt score success".split()
+)
+BOOKKEEPING = set(
+    """attempt block blocks button file id index key onset resp response run session started stopped
+    this tn trial""".split()
+)
+"""Words that tell, in a column's name, what it holds."""
 YES_NO = dict.fromkeys(["true", "yes", "correct", "hit", "success"], 1.0)
 YES_NO |= dict.fromkeys(["false", "no", "wrong", "incorrect", "miss", "failure"], 0.0)
 MOST_LEVELS = 16
@@ -36,6 +46,7 @@ class Measure:
     unit: str = ""
     value: str | None = None
     kinematic: bool = False
+    radians: bool = False
 
     @property
     def name(self) -> str:
@@ -48,7 +59,7 @@ class Measure:
             return np.where(column.isna(), np.nan, column.astype(str) == self.value)
         numbers = as_numbers(column)
         found = np.full(len(column), np.nan) if numbers is None else numbers.to_numpy(float)
-        return np.degrees(found) if self.kind == "angle" and self.column.endswith("rad") else found
+        return np.degrees(found) if self.radians else found
 
 
 def as_numbers(column: pd.Series) -> pd.Series | None:
@@ -74,17 +85,36 @@ def written_numbers(column: pd.Series) -> pd.Series:
 
 def _check(trials: pd.DataFrame, key: str, names: Any) -> None:
     for name in (name for name in names if name not in trials):
-        raise UserError(f"{key}: the trials have no column '{name}'; {suggest(name, trials)}")
+        alike = [other for other in trials if words_of(name) <= words_of(other)]
+        hint = f"did you mean '{alike[0]}'?" if len(alike) == 1 else suggest(name, trials)
+        raise UserError(f"{key}: the trials have no column '{name}'; {hint}")
+
+
+def words_of(name: str) -> set[str]:
+    """Return `first` and `rt` for `firstRT`."""
+    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def _is_bookkeeping(name: str) -> bool:
+    words = words_of(name)
+    return bool(words & BOOKKEEPING and not words & {"type", "time", *OUTCOME})
 
 
 def choose_conditions(trials: pd.DataFrame, planned: list[str], options: BaseOptions) -> list[str]:
-    """Return `by`. Unasked it is the block or, if there is but one, the conditions of the plan."""
+    """Return `by`. Unasked it is the block, and the first few conditions that vary within one."""
     _check(trials, "by", options.by)
-    if options.by or trials["block"].nunique() > 1:
-        return list(dict.fromkeys(options.by or ["block"]))
-    counts = {name: trials[name].dropna().astype(str).nunique() for name in planned}
-    few = [name for name, count in counts.items() if 2 <= count <= min(FEW, len(trials) / 3)]
-    return [name for name in few if name not in options.measures][:3] or ["block"]
+    for name in (name for name in options.by if trials[name].isna().all()):
+        raise UserError(f"by: the column '{name}' is empty in every trial.")
+    if options.by:
+        return list(dict.fromkeys(options.by))
+    blocks, few = ["block"] * (trials["block"].nunique() > 1), []
+    for name in (n for n in planned if n not in options.measures and not _is_bookkeeping(n)):
+        text = trials[name].dropna().astype(str)
+        varies = text.groupby(trials["block"]).nunique().max() > 1
+        if varies and text.nunique() <= min(FEW / (1 + len(blocks)), len(trials) / 3):
+            few.append(name)
+    few.sort(key=lambda name: not words_of(name) & {"cond", "condition", "type"})
+    return [*blocks, *few][:3] or ["block"]
 
 
 def planned_columns(trials: pd.DataFrame, meta: dict[str, Any]) -> list[str]:
@@ -92,17 +122,19 @@ def planned_columns(trials: pd.DataFrame, meta: dict[str, Any]) -> list[str]:
 
     An import does not say which are which. There it is those of words, and of a few numbers.
     """
-    names = dict.fromkeys(name for trial in meta["plan"] for name in trial["conditions"])
-    names = {name: None for name in names if name in trials}
+    every = dict.fromkeys(name for trial in meta["plan"] for name in trial["conditions"])
+    names = [name for name in every if name in trials]
     if not meta.get("imported"):
-        return list(names)
-    outcome = r"(?i).*(correct|corr|acc|accuracy|success|hit|error|outcome|resp|response|rt)"
+        return names
     planned = []
     for name in names:
         numbers = as_numbers(trials[name])
         few = numbers is None or numbers.nunique() <= min(FEW, len(trials) / 3)
-        counter = numbers is not None and (numbers.diff().dropna() == 1).all() and len(trials) > 2
-        if name.startswith("target_") or ((few or counter) and not re.fullmatch(outcome, name)):
+        if (
+            name.startswith("target_")
+            or _is_bookkeeping(name)
+            or (few and not words_of(name) & OUTCOME)
+        ):
             planned.append(name)
     return planned
 
@@ -112,46 +144,58 @@ def choose_measures(
 ) -> list[Measure]:
     """Return `measures`, or else every number that a trial returned; and then the kinematics."""
     _check(trials, "measures", options.measures)
-    _check(trials, "angles", options.angles)
-    taken = {*TRIAL_COLUMNS, *passed_over, *kinematic}
-    own = list(dict.fromkeys(options.measures)) or [name for name in trials if name not in taken]
-    measures = []
+    _check(trials, "angles", options.angles or ())
+    asked, taken = options.measures, {*TRIAL_COLUMNS, *passed_over, *kinematic}
+    unasked = sorted((n for n in trials if n not in taken), key=lambda n: not words_of(n) & OUTCOME)
+    own, measures = list(dict.fromkeys(asked or unasked)), []
     for name in own:
         numbers, words = as_numbers(trials[name]), trials[name].dropna().astype(str).value_counts()
         if numbers is not None and numbers.count():
-            measures.append(_measure(name, numbers, name in kinematic, name in options.angles))
-        elif numbers is None and len(words) <= FEW and (options.measures or name == "outcome"):
-            shown = words.index if options.measures else words.index[: len(words) > 1]
+            if asked or _says_something(numbers.dropna()):
+                measures.append(_measure(name, numbers, name in kinematic, options.angles))
+        elif numbers is None and len(words) <= FEW and (asked or name == "outcome"):
+            shown = words.index if asked else words.index[: len(words) > 1]
             measures += [Measure(name, "proportion", f"{name}: {w}", "%", w) for w in shown]
-        elif options.measures:
+        elif asked:
             problem = "is empty" if words.empty else f"holds words, such as '{words.index[0]}'"
             raise UserError(f"measures: '{name}' {problem}. Give numbers, or a few outcomes.")
+    if not asked and any(m.kind == "proportion" and m.value is None for m in measures):
+        measures = [m for m in measures if m.value is None]  # a yes or no says the outcome too
     further = [n for n in kinematic if n not in own and n.removeprefix(PREFIX) not in DETAIL]
-    return measures + [_measure(name, trials[name], True, False, True) for name in further]
+    return measures + [replace(_measure(n, trials[n], True, None), kinematic=True) for n in further]
 
 
-def _measure(name: str, values: pd.Series, ours: bool, angle: bool, extra: bool = False) -> Measure:
+def _says_something(values: pd.Series) -> bool:
+    """A constant does not, unless it is a yes or a no. Nor does a clock or a counter."""
+    if len(values) < FEW or values.isin([0, 1]).all():
+        return True
+    return not values.is_monotonic_increasing
+
+
+def _measure(name: str, values: pd.Series, ours: bool, angles: tuple[str, ...] | None) -> Measure:
     if ours:
         label, unit = COLUMNS[name.removeprefix(PREFIX)]
-        return Measure(name, "angle" if unit == "deg" else "number", label, unit, None, extra)
-    values = values.dropna()
-    if angle or _like_angles(name, values):
-        return Measure(name, "angle", name, "deg")
-    if values.isin([0, 1]).all():
-        return Measure(name, "proportion", name, "%")
-    return Measure(name, "number", name)
+        return Measure(name, "angle" if unit == "deg" else "number", label, unit)
+    values, words = values.dropna(), words_of(name)
+    yes_no, size = values.isin([0, 1]).all(), values.abs().max()
+    named = words & ANGLE and not words & NO_ANGLE and size <= 360 and not yes_no
+    if not (named or _fills(values, -180, 360, 0.1) if angles is None else name in angles):
+        return Measure(name, "proportion", name, "%") if yes_no else Measure(name, "number", name)
+    turn = 2 * np.pi
+    radians = "rad" in words or (
+        "deg" not in words and any(_fills(values, low, turn, 0.6) for low in (0, -np.pi))
+    )
+    # Small angles have the same mean in either unit, and nothing says which it is.
+    return Measure(
+        name, "angle", name, "deg" * bool(radians or "deg" in words or size > turn), radians=radians
+    )
 
 
-def _like_angles(name: str, values: pd.Series) -> bool:
-    """By their name, or because they pile up on both sides of the place where angles wrap."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|\W+", "_", name).lower().strip("_")
-    if re.fullmatch(rf"{ANGLE}(_(error|err|deviation|dev|bias))?", words):
-        return bool(values.abs().max() <= 360 and not values.isin([0, 1]).all())
-    for low in (-180, 0):
-        turn = (values - low) / 360
-        if turn.between(0, 1).all() and turn.min() < 0.03 and turn.max() > 0.97:
-            return bool(turn.between(0.25, 0.75).mean() < 0.1)
-    return False
+def _fills(values: pd.Series, low: float, turn: float, middle: float) -> bool:
+    """Whether values reach both ends of a turn, with under `middle` of them in its middle half."""
+    part = (values - low) / turn
+    ends = -1e-3 <= part.min() < 0.03 and 0.97 < part.max() <= 1.001
+    return bool(ends and part.between(0.25, 0.75).mean() < middle)
 
 
 def levels_of(trials: pd.DataFrame, name: str, key: str = "by") -> pd.Series:

@@ -1,7 +1,7 @@
 """The neural effects of a session or a group: what beat chance, and what else may explain it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ BROADBAND = 0.4
 """Muscle's spectrum is about flat. So it may explain a change of power per Hz, if the control band
 has this share of that change."""
 SLOW = 8.0
-"""Hz. The eyes reach into a band that starts below this."""
+"""Hz. The eyes reach into a band that starts at this or below."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Neural:
     evoked_p : (events, bins, channels)
     reachable : whether there are enough people for any test to reach `ALPHA`
     people : (people, events, bands, channels), each one's change in dB, for a group
+    crowded : see `Epochs`
     """
 
     design: Design
@@ -73,12 +74,14 @@ class Neural:
     reachable: bool
     left_out: LeftOut
     people: np.ndarray | None = None
+    crowded: dict[str, str] = field(default_factory=dict)
 
     def results(self) -> dict[str, Any]:
         """Return what `results.json` holds. `found` has only what no ordinary cause explains."""
         effects = [vars(effect) for effect in self.effects]
         return vars(self.design) | {
             "counts": self.counts,
+            "crowded": self.crowded,
             "contrasts": [[one.name, one.kind] for one in self.contrasts],
             "found": [effect for effect in effects if not effect["cause"]],
             "explained": [effect for effect in effects if effect["cause"]],
@@ -91,6 +94,11 @@ class Neural:
             control = [] if one.muscle is None else [one.muscle]
             arrays[f"epochs_contrast_{number}"] = np.vstack([one.difference, *control])
         return arrays
+
+    def shown_events(self, most: int) -> list[int]:
+        """Return the events that a figure has room for: first those after which most was found."""
+        found = [sum(e.condition == name for e in self.effects) for name in self.design.events]
+        return sorted(np.argsort(np.negative(found), kind="stable")[:most].tolist())
 
     def shown_channels(self) -> list[int]:
         """Return C3 and C4, and the channel of the clearest change in power if it is another."""
@@ -123,7 +131,10 @@ def measure_neural(recording: Recording, options: BaseOptions) -> Neural | None:
             contrasts.append(contrast(name, kind, samples, layout, 2 * len(epochs.pairs)))
     counts = {name: int((table["event"] == name).sum()) for name in epochs.design.events}
     tests = found.power, found.evoked
-    return judge(epochs.design, layout, counts, found.averages, *tests, contrasts, epochs.left_out)
+    neural = judge(
+        epochs.design, layout, counts, found.averages, *tests, contrasts, epochs.left_out
+    )
+    return replace(neural, crowded=epochs.crowded)
 
 
 def motor_channels(layout: SensorLayout) -> list[int]:
@@ -200,7 +211,7 @@ def _power_causes(
     own, control = 10 ** (change / 10) - 1, (10 ** (muscle / 10) - 1) * 10 ** (tilt / 10)
     as_broad = control * np.sign(own) >= BROADBAND * np.abs(own)
     causes[as_broad & np.isin(layout.types, MAPPED)] = "muscle"
-    slow = np.array([low < SLOW for low, _ in design.bands.values()])
+    slow = np.array([low <= SLOW for low, _ in design.bands.values()])
     causes[slow[:, None] & _from_eyes(layout, change, p < ALPHA)] = "eyes"
     return causes
 
@@ -255,11 +266,15 @@ def _evoked_effects(
     passed = p < ALPHA
     if not passed.any():
         return
-    kept = passed & ~layout.near_eyes & ~_from_eyes(layout, size, passed)
+    # A reference beside the eyes would put their field everywhere else.
+    eeg, spread = np.array(layout.types) == "eeg", np.nan_to_num(size)
+    if eeg.sum() >= 8:
+        spread[:, eeg] -= np.median(spread[:, eeg], axis=1, keepdims=True)
+    kept = passed & ~layout.near_eyes & ~_from_eyes(layout, spread, passed)
     # Beside a great movement of the eyes, a small response may be only its start or its tail.
     for own in (np.array(layout.types) == kind for kind in layout.kinds):
-        beside = np.abs(np.nan_to_num(size))[passed & own & layout.near_eyes].max(initial=0)
-        kept &= ~own | (np.abs(size) > beside / 2)
+        beside = np.abs(spread)[passed.any(axis=1)[:, None] & own & layout.near_eyes].max(initial=0)
+        kept &= ~own | (np.abs(spread) > beside / 2)
     shown = kept if kept.any() else passed
     when, peak = np.unravel_index(np.where(shown, np.abs(z), -1).argmax(), z.shape)
     channels = [layout.names[c] for c in np.flatnonzero(shown.any(axis=0))]

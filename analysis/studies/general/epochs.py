@@ -15,14 +15,18 @@ from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.studies import LeftOut
 from motorlab.analysis.studies.general.columns import FEW, levels_of
-from motorlab.protocols.options.general import BANDS, BaseOptions
+from motorlab.protocols.options.general import BANDS, SHORTEST, BaseOptions
 from motorlab.protocols.schema import SESSION_EVENTS
 from motorlab.session.storage.stored import Session, analysed_trials
 from motorlab.tasks.units import suggest
 
 FEWEST = 4
 """Epochs of an event, or of a condition, with which anything is said of it."""
-MOST_EVENTS = 4
+MOST_EVENTS = 8
+MOST_LEVELS = 4
+"""Of those that are taken unasked. An import's markers were asked for."""
+LASTS = 0.3
+"""Seconds for which the response to an event goes on, at least."""
 LEAST_RATE = 128
 DRIFT = 0.1
 """Hz, below which the signals are filtered out."""
@@ -77,6 +81,7 @@ class Epochs:
     usable : (samples,), whether an epoch round that sample would be whole and good
     table : a row for each epoch: its `event`, its `sample` and, if conditions are compared, `level`
     pairs : the contrasts, each two of (event, level)
+    crowded : for each event whose baseline mostly holds another, that other
     """
 
     design: Design
@@ -86,14 +91,15 @@ class Epochs:
     table: pd.DataFrame
     pairs: list[tuple[tuple[str, str], tuple[str, str]]]
     left_out: LeftOut
+    crowded: dict[str, str]
 
 
 def cut_epochs(recording: Recording, options: BaseOptions) -> Epochs | None:
     """Return None where no event was asked for, and none came often enough."""
-    events, asked = _events(recording, options), options.asks_for("epochs")
+    (events, passed_over), asked = _events(recording, options), options.asks_for("epochs")
     if events.empty:
         return None
-    design, names = _design(events, options), recording.names()
+    design, names = _design(events, options, recording.sfreq), recording.names()
     for band, (_, high) in design.bands.items():
         if high >= recording.sfreq / 2:
             raise UserError(
@@ -111,6 +117,11 @@ def cut_epochs(recording: Recording, options: BaseOptions) -> Epochs | None:
     covered = (places >= 0) & np.isfinite(seen).all(axis=1)
     kept = covered & usable[places]
     left_out = [
+        (
+            "Events",
+            len(passed_over),
+            f"To have these, give epochs.events: {', '.join(passed_over)}.",
+        ),
         ("Epochs", (~covered).sum(), "The recording does not cover them."),
         ("Epochs", (covered & ~kept).sum(), "They hold a span that is marked bad, flat or lost."),
     ]
@@ -127,11 +138,20 @@ def cut_epochs(recording: Recording, options: BaseOptions) -> Epochs | None:
     design.events[:] = [name for name in design.events if name not in scarce]
     table = events[kept & ~events["event"].isin(scarce)].sort_values("sample", ignore_index=True)
     table, pairs = _contrasts(table, recording.session, design, options)
-    return Epochs(design, names, signals, usable, table, pairs, left_out)
+    return Epochs(
+        design,
+        names,
+        signals,
+        usable,
+        table,
+        pairs,
+        left_out,
+        _crowded(table, recording.session, design),
+    )
 
 
-def _events(recording: Recording, options: BaseOptions) -> pd.DataFrame:
-    """Return the `event`, `time` and `attempt` of those that are of analysed trials, or of none."""
+def _events(recording: Recording, options: BaseOptions) -> tuple[pd.DataFrame, list[str]]:
+    """Return the `event`, `time` and `attempt` of the chosen events, and the names of the rest."""
     session = recording.session
     events, trials = session.events, analysed_trials(session)
     known = list(events["trial_type"].unique())
@@ -139,40 +159,56 @@ def _events(recording: Recording, options: BaseOptions) -> pd.DataFrame:
         own = [other for other in known if other not in SESSION_EVENTS]
         raise UserError(f"epochs.events: the session has no event '{name}'; {suggest(name, own)}")
     events = events[events["attempt"].isna() | events["attempt"].isin(trials["attempt"])]
-    names = list(dict.fromkeys(options.epochs.events))
+    names, rest = list(dict.fromkeys(options.epochs.events)), []
     if not names:
-        own = events[~events["trial_type"].isin(SESSION_EVENTS)]
-        own = own[own.groupby("trial_type")["onset"].transform("size") >= FEWEST]
-        coded = own[own["value"].notna()]  # the events that the task thought worth a trigger
-        names = list((coded if len(coded) else own)["trial_type"].unique()[:MOST_EVENTS])
-        names = sorted(names) if session.meta.get("imported") else names
+        own = events[~events["trial_type"].isin(SESSION_EVENTS)].sort_values(
+            ["value", "trial_type"]
+        )
+        every = list(own["trial_type"].unique())
+        # A task's events that are worth a trigger, in an order that is the same for everyone.
+        coded = list(own["trial_type"][own["value"].notna()].unique())
+        names = every if session.meta.get("imported") else (coded or every)[:MOST_EVENTS]
+        rest = [name for name in every if name not in names]
     events = events[events["trial_type"].isin(names)]
     time = events["onset"] + recording.display_latency * events["visual"]
     event = pd.Categorical(events["trial_type"], names)
-    return pd.DataFrame({"event": event, "time": time, "attempt": events["attempt"]})
+    return pd.DataFrame({"event": event, "time": time, "attempt": events["attempt"]}), rest
 
 
-def _design(events: pd.DataFrame, options: BaseOptions) -> Design:
+def _design(events: pd.DataFrame, options: BaseOptions, sfreq: float) -> Design:
     given, gaps = options.epochs, np.diff(events["time"].sort_values())
     pace = np.quantile(gaps, 0.75) if gaps.size else 2.0
     # In steps of two, so that the sessions of one study get the same.
     end = float(2 ** np.clip(np.floor(np.log2(max(pace, 0.1) / 1.4)), -1, 2))
     parts = [span for span in (given.baseline, given.active) if span]
-    window = given.window or (
-        min(-end / 2, *(s[0] for s in parts), 0),
-        max(end, *(s[1] for s in parts), 0),
-    )
-    baseline = given.baseline or (0.75 * window[0], min(0.0, window[1]))
+    edge = min(0.0, given.active[0]) if given.active else 0.0  # where a default baseline ends
+    first = min([-end / 2 + edge * (not given.baseline), *(span[0] for span in parts)])
+    window = given.window or (first, max([end, *(span[1] for span in parts)]))
+    baseline = given.baseline or (edge + 0.75 * (window[0] - edge), edge)
+    if baseline[1] - baseline[0] < SHORTEST:
+        raise UserError("epochs.window leaves no time before `active`, so give `baseline` too.")
     start = max(window[0], baseline[1], 0.0) if baseline[1] < window[1] else 0.0
     active = given.active or (start + (window[1] - start) / 8, start + (window[1] - start) * 7 / 8)
     if max(baseline[0], active[0]) < min(baseline[1], active[1]):
         raise UserError(
             f"epochs: `active` {list(active)} overlaps `baseline` {list(baseline)} (s)."
         )
-    bands = given.bands or {name: BANDS[name] for name in ("mu", "beta")}
+    usual = ("mu", "beta")[: 1 + (BANDS["beta"][1] < sfreq / 2)]
+    bands = given.bands or {name: BANDS[name] for name in usual}
     names = list(events["event"].cat.categories)
     edges = {name: _plain(band) for name, band in bands.items()}
     return Design(names, _plain(window), _plain(baseline), _plain(active), edges)
+
+
+def _crowded(table: pd.DataFrame, session: Session, design: Design) -> dict[str, str]:
+    found = {}
+    start, end = design.baseline[0] - LASTS, min(design.baseline[1], -0.05)
+    for event, own in table.groupby("event", observed=True)["time"]:
+        for other, times in session.events.groupby("trial_type")["onset"]:
+            inside = np.diff(np.searchsorted(times, own.to_numpy()[:, None] + [start, end])) > 0
+            if other not in SESSION_EVENTS and inside.mean() > 0.5:
+                found[str(event)] = str(other)
+    return found
 
 
 def _plain(span: Span) -> Span:
@@ -231,7 +267,7 @@ def _contrasts(
     trials, by = analysed_trials(session), options.epochs.by
     if not by and options.by and options.by[0] in trials:
         by = (
-            options.by[0] if 1 < levels_of(trials, options.by[0]).nunique() <= MOST_EVENTS else None
+            options.by[0] if 1 < levels_of(trials, options.by[0]).nunique() <= MOST_LEVELS else None
         )
     if not by:
         marked = session.meta.get("imported") and not session.meta["settings"]
@@ -247,9 +283,11 @@ def _contrasts(
     table = table.assign(
         level=table["attempt"].map(levels.astype(object).set_axis(trials["attempt"]))
     )
+    # By name, since the order in which people met the levels may differ.
+    order = sorted(levels.cat.categories, key=lambda key: (len(key) * key.isdecimal(), key))
     pairs = []
     for event in design.events:
         counts = table["level"][table["event"] == event].value_counts()
-        enough = [key for key in levels.cat.categories if counts.get(key, 0) >= FEWEST]
+        enough = [key for key in order if counts.get(key, 0) >= FEWEST]
         pairs += [((event, key), (event, enough[0])) for key in enough[1:]]
     return table, pairs

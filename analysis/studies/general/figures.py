@@ -61,7 +61,7 @@ def draw_levels(axes: Axes, series: Series, by: str, group: bool) -> None:
             spread = (
                 np.arange(len(values)) * 0.618 % 1 - 0.5
             ) * 0.5  # even, and the same each time
-            size, alpha = (7, 0.7) if len(values) < 30 else (4, 0.4)
+            size, alpha = (7, 0.7) if max(map(len, points.values())) < 30 else (4, 0.4)
             axes.plot(place + spread, values, ".", color=colour, alpha=alpha, ms=size, mew=0)
         axes.plot([place] * 2, [low, high], color=INK, lw=1.4)
         axes.plot(place, mean, "o", color=INK, mfc="white", ms=4.5)
@@ -92,6 +92,12 @@ def draw_traces(figure: Figure, found: Behaviour) -> None:
         axes.autoscale_view()
         if found.law is None:
             last.plot(own.times, own.speed, color=colour)
+    (x0, x1), (y0, y1) = panels[0].get_xlim(), panels[0].get_ylim()
+    wide, tall = (
+        max(own, other / 2) / 2 for own, other in ((x1 - x0, y1 - y0), (y1 - y0, x1 - x0))
+    )
+    x, y = (x0 + x1) / 2, (y0 + y1) / 2
+    panels[0].set(xlim=(x - wide, x + wide), ylim=(y - tall, y + tall))  # a line gets room too
     left.supxlabel("Hand x (cm)", size=9.5)
     left.supylabel("Hand y (cm)", size=9.5)
     if found.law is None:

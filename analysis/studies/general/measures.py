@@ -1,8 +1,8 @@
 """Each measure by each condition, over a session's trials or over a group's people."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,14 @@ NOISY = 0.05
 """How far a power law's slope may move at half the cutoff, before noise is its likely cause."""
 
 
+class Compared(NamedTuple):
+    """What a test compared: each level's mean or else median, and of how many people if not all."""
+
+    values: dict[str, float]
+    medians: bool = False
+    people: int | None = None
+
+
 @dataclass(frozen=True)
 class Series:
     """One measure, ready to draw. A point is a trial or, in a group, a person's mean.
@@ -35,6 +43,7 @@ class Series:
     Attributes
     ----------
     points, means : by condition and then by level
+    compared : by condition, where it was tested
     course : `trial`, `value` (in a group, the mean of people) and its moving mean, `smooth`
     """
 
@@ -43,6 +52,7 @@ class Series:
     points: dict[str, dict[str, np.ndarray]]
     means: dict[str, dict[str, Estimate]]
     course: pd.DataFrame
+    compared: dict[str, Compared] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -99,7 +109,7 @@ def measure_session(session: Session, options: BaseOptions) -> Behaviour | None:
         return None
     trials = trials.apply(columns.written_numbers)
     planned = columns.planned_columns(trials, session.meta)
-    moved, kinematic = find_movements(session, trials, options.kinematics), []
+    (moved, left_out), kinematic = find_movements(session, trials, options.kinematics), []
     if moved:
         ours = moved.table.rename(columns=lambda name: columns.PREFIX * (name in trials) + name)
         trials, kinematic = trials.join(ours), list(ours)
@@ -112,7 +122,7 @@ def measure_session(session: Session, options: BaseOptions) -> Behaviour | None:
         measures,
         by,
         [(moved.paths, moved.speeds)] if moved else [],
-        left_out=moved.left_out if moved else [],
+        left_out=left_out,
         duration=float((trials["end"] - trials["start"]).median()) if timed else None,
         cue=moved and moved.cue,
         law=moved and moved.law,
@@ -126,12 +136,14 @@ def measure_group(members: Sequence[Member]) -> Behaviour | None:
     if not members:
         return None
     found = [member.results["general"] for member in members]
-    keys = "column", "kind", "label", "unit", "value", "kinematic"
+    keys = "column", "kind", "label", "unit", "value", "kinematic", "radians"
     every = [Measure(*(one[key] for key in keys)) for own in found for one in own["measures"]]
     # What is an angle for one is an angle for all, and only 0 and 1 in all is a proportion.
     rank = {"proportion": 0, "number": 1, "angle": 2}
     measures = dict.fromkeys(measure.name for measure in every)
-    measures |= {m.name: m for m in sorted(every, key=lambda measure: rank[measure.kind])}
+    measures |= {
+        m.name: m for m in sorted(every, key=lambda measure: (rank[measure.kind], measure.radians))
+    }
     tables = [member.table(TRIALS).assign(**{PERSON: member.participant}) for member in members]
     by = list(dict.fromkeys(name for own in found for name in own["by"]))
     courses = [
@@ -165,6 +177,7 @@ def _summarise(
             ]
             if len(one.points[name]) > 1:
                 tests.append((measure.name, name, *_test(measure, values, level, trials)))
+                one.compared[name] = _compared(one, name, values, level, trials)
     table = _corrected(tests, ["measure", "by", "p_plain", "p"], measures)
     table["p"] = np.fmax(table["p"].fillna(1), table["p_plain"]).where(table["p_plain"].notna())
     changes = [row for m in measures if not m.kinematic for row in _trends(m, trials)]
@@ -243,15 +256,21 @@ def _series(
         for name, own in found.items()
     }
     course = _course(measure, values, trials, levels.get("block"))
-    if measure.kind == "angle":  # so that no cluster is drawn cut in two
-        about = np.nan_to_num(overall.mean)
-        found = {n: {k: wrapped(v, about) for k, v in own.items()} for n, own in found.items()}
+    if measure.kind == "angle":  # in the range that the data use, and no level cut in two
+        middle = 180 * bool(values.min() >= 0 and values.max() > 180)
+        overall = _within(overall, middle)
+        means = {n: {k: _within(e, middle) for k, e in own.items()} for n, own in means.items()}
+        for name, own in found.items():
+            for key in own:
+                own[key] = wrapped(own[key], np.nan_to_num(means[name][key].mean, nan=middle))
+        about = np.nan_to_num(overall.mean, nan=middle)
         course[["value", "smooth"]] = wrapped(course[["value", "smooth"]].to_numpy(), about)
-        for own in means.values():
-            for key, (mean, low, high, sd) in own.items():
-                turn = np.nan_to_num(wrapped(np.array(mean), about) - mean)
-                own[key] = Estimate(mean + turn, low + turn, high + turn, sd)
     return Series(measure, overall, found, means, course)
+
+
+def _within(angle: Estimate, middle: float) -> Estimate:
+    turn = float(np.nan_to_num(wrapped(np.array(angle.mean), middle) - angle.mean))
+    return Estimate(angle.mean + turn, angle.low + turn, angle.high + turn, angle.sd)
 
 
 def _course(
@@ -288,6 +307,26 @@ def _test(
         p = [list(trial_tests(part.to_numpy(), codes.to_numpy())) for part in parts]
     plain, controlled = np.minimum(np.fmin.reduce(p, axis=0) * len(parts), 1)
     return float(plain), float(controlled)
+
+
+def _compared(
+    series: Series, by: str, values: pd.Series, level: pd.Series, trials: pd.DataFrame
+) -> Compared:
+    """Return figures that point the way that the test does, as means over everything may not."""
+    means = pd.Series({key: one.mean for key, one in series.means[by].items()})
+    if PERSON in trials:
+        own = values.groupby([trials[PERSON], level], observed=True).apply(
+            lambda part: _estimate(series.measure, part).mean
+        )
+        own = own.unstack()[means.index]
+        if 0 < len(whole := own.dropna()) < len(own):
+            means = whole.apply(lambda part: _estimate(series.measure, part, True).mean)
+            return Compared(means.to_dict(), people=len(whole))
+    elif series.measure.kind == "number":
+        ranks = values.rank().groupby(level, observed=True).mean()
+        if (ranks.idxmin(), ranks.idxmax()) != (means.idxmin(), means.idxmax()):
+            return Compared(values.groupby(level, observed=True).median().dropna().to_dict(), True)
+    return Compared(means.dropna().to_dict())
 
 
 def in_one_order(found: Behaviour, by: str) -> bool:

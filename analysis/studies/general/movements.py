@@ -19,7 +19,11 @@ from motorlab.tasks.shapes import Box, Disc, Follow, View, from_data
 from motorlab.tasks.units import suggest
 
 RATE = 200.0
-CUES = (r"(.*_)?go(_.*)?", r"target(_on|_onset)?", r"(.*_)?(target|stim(ulus)?|cue)(_on|_onset)?")
+CUES = (
+    r"(?!.*no_?go)(.*_)?go(_.*)?",
+    r"target(_(on|onset|left|right|up|down|\d+))*",
+    r"(.*_)?(target|stim|stimulus|cue)(_(on|onset|left|right|up|down|\d+))*",
+)
 """Names of an event that asks for a movement, the likeliest first."""
 AIMING = 0.1
 """Seconds after onset at which the initial direction is taken, unless speed peaks sooner."""
@@ -65,20 +69,19 @@ class Movements:
     paths: np.ndarray
     speeds: np.ndarray
     law: np.ndarray | None
-    left_out: LeftOut
 
 
 def find_movements(
     session: Session, trials: pd.DataFrame, options: KinematicsOptions
-) -> Movements | None:
-    """Return None where the task is none of movement: few of its trials, or none, hold one."""
+) -> tuple[Movements | None, LeftOut]:
+    """Return None where few trials hold a movement. A task that asks for none leaves none out."""
     cue, starts, ends = _windows(session, trials, options)
     samples = session.samples
     steps = np.diff(samples["time"])
     gap = max(0.05, 3 * np.median(steps[steps > 0])) if steps.any() else 0.05
     times, raw = resample(samples["time"], samples[["x", "y"]], RATE, gap)
     if len(times) < 3:
-        return None
+        return None, []
     position = low_pass(raw, RATE, options.cutoff)
     velocity, scenes = np.gradient(position, axis=0) * RATE, session.table("scenes")
     cues = np.searchsorted(times, session.events["onset"][session.events["visual"]])
@@ -103,8 +106,10 @@ def find_movements(
             smoother = low_pass(raw[span], RATE, options.cutoff / 2)
             row["power_law_slope_smoothed"] = movement.power_law(smoother, RATE)[0]
         rows[index], spans[index] = row, span
-    if (len(rows) < len(trials) / 5 and STILL in reasons) or not rows:
-        return None
+    left_out = [("Trials, from the kinematics", reasons.count(r), r) for r in (NO_CUE, LOST, STILL)]
+    asked = options != KinematicsOptions()
+    if not rows or (len(rows) < reasons.count(STILL) / 4 and not asked):
+        return None, left_out if asked or reasons.count(STILL) < len(trials) / 2 else []
     table = pd.DataFrame.from_dict(rows, "index").reindex(trials.index, columns=list(COLUMNS))
     points = int(np.clip(40 * table["movement_time"].quantile(0.9), 60, 1000))
     courses = np.full((len(trials), points, 3), np.nan, np.float32)
@@ -115,9 +120,8 @@ def find_movements(
     drawn, law = table["movement_time"][table["power_law_slope"].notna()], None
     if len(drawn):
         law = movement.log_curvature_and_speed(position[spans[drawn.idxmax()]], RATE)
-    left_out = [("Trials, from the kinematics", reasons.count(r), r) for r in (NO_CUE, LOST, STILL)]
     table = table.dropna(axis=1, how="all")
-    return Movements(table, cue, courses[..., :2], courses[..., 2], law, left_out)
+    return Movements(table, cue, courses[..., :2], courses[..., 2], law), left_out
 
 
 def _windows(
@@ -126,14 +130,16 @@ def _windows(
     """Return the cue's name, and from when to when each trial's movement is sought."""
     inside = session.events[session.events["attempt"].isin(trials["attempt"])]
     names = [name for name in inside["trial_type"].unique() if name not in SESSION_EVENTS]
-    for key, name in (("start", options.start), ("end", options.end)):
+    for key, name in (*(("start", name) for name in options.start), ("end", options.end)):
         if name and name not in names:
             raise UserError(
                 f"kinematics.{key}: no trial has an event '{name}'; {suggest(name, names)}"
             )
-    likely = (name for cue in CUES for name in names if re.fullmatch(cue, name, re.IGNORECASE))
-    cue = options.start or next(likely, None)
-    starts = session.event_times(cue)[trials.index] if cue else trials["start"]
+    likely = ([name for name in names if re.fullmatch(cue, name, re.IGNORECASE)] for cue in CUES)
+    cues = list(options.start) or sorted(next(filter(None, likely), []))
+    cue, starts = " or ".join(cues) or None, trials["start"]
+    if cues:
+        starts = pd.concat(map(session.event_times, cues), axis=1).min(axis=1)[trials.index]
     ends = trials["end"]
     if options.end:
         ends = session.event_times(options.end)[trials.index].fillna(ends)
@@ -153,7 +159,7 @@ def _locate(
     stop = last if seen.all() else first + int(seen.argmin())
     path, speed = position[first:stop], np.linalg.norm(velocity[first:stop], axis=1)
     if len(path) < 5 or np.linalg.norm(path - path[0], axis=1).max() <= options.min_amplitude:
-        return STILL if stop == last and len(path) else LOST
+        return STILL if stop >= last else LOST
     if _is_drawing(velocity[first:stop]):
         moving = np.flatnonzero(speed >= movement.SHARE * np.percentile(speed, 95))
         begin, finish = moving[0], moving[-1] + 1

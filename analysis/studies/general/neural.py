@@ -6,6 +6,7 @@ from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.recording.layout import shown_name
 from motorlab.analysis.report import KeyFigure, Report, Section, counted, number, p_value
 from motorlab.analysis.studies.general import neural_figures as figures
+from motorlab.analysis.studies.general.columns import words_of
 from motorlab.analysis.studies.general.effects import (
     ALPHA,
     Effect,
@@ -52,6 +53,8 @@ def describe_neural(report: Report, found: Neural, reference: dict[str, str]) ->
     spans = f"{_span(design.active)} against {_span(design.baseline)}"
     marks = f"Rings mark P < {ALPHA:g}, corrected for the whole report."
     marks = marks if found.layout.has_positions else marks.replace("Rings", "Dots")
+    if len(design.events) > 4:
+        power.text("Where a figure has no room for every event, it shows those with most findings.")
     with power.figure(f"Change of power, {spans}. {marks}", 0.3 + 1.9 * rows) as figure:
         figures.draw_power_maps(figure, found)
     if keys := _key_figures(found):
@@ -91,12 +94,13 @@ def _key_figures(found: Neural) -> list[KeyFigure]:
     bands, names = list(found.design.bands), found.layout.names
     table = found.table[found.table["band"] == ("beta" if "beta" in bands else bands[0])]
     table = table[table["channel"].isin([names[n] for n in motor_channels(found.layout)])]
+    missed = "not beyond chance" if found.reachable else "too few people to test"
     return [
         KeyFigure(
             f"{row['band'].capitalize()} at {shown_name(row['channel'])}, {row['event']}",
             number(row["change_db"], 1),
             "dB",
-            p_value(row["p"]) if row["p"] < ALPHA else "not beyond chance",
+            p_value(row["p"]) if row["p"] < ALPHA else missed,
         )
         for row in table.head(4).to_dict("records")
     ]
@@ -114,7 +118,7 @@ def _findings(found: Neural) -> list[str]:
         groups.setdefault((effect.band, effect.size > 0), []).append(effect)
     sentences = [_power_sentence(found, own) for own in groups.values()][:MOST_SENTENCES]
     sentences += [_sentence(e) + "." for e in held if e.contrast and e.kind == "power"][:2]
-    if not power:
+    if not any(effect.kind == "power" for effect in found.effects):
         sentences.insert(0, f"No change in {' or '.join(bands)} power was found.")
     if responses := [e for e in held if e.kind == "evoked" and not e.contrast]:
         places = ", ".join(f"{e.condition} ({_place(e)})" for e in responses)
@@ -122,8 +126,17 @@ def _findings(found: Neural) -> list[str]:
     sentences += [_sentence(e) + "." for e in held if e.contrast and e.kind == "evoked"][:1]
     doubtful = [effect for effect in found.effects if effect.cause]
     doubtful.sort(key=lambda effect: (effect.kind != "power", effect.p))
-    for effect in doubtful[:1] if len(held) < 2 else ():
+    for effect in doubtful[: max(2 - len(held), 0)]:
         sentences.append(f"{_sentence(effect)}, but {CAUSES[effect.cause or '']}.")
+    for event in dict.fromkeys(effect.condition for effect in held):
+        if other := found.crowded.get(event):
+            sentences.append(
+                f"The baseline of {event} holds {other}, so a change may be that one's."
+            )
+            break
+    scalp = "eeg" in found.layout.types and not found.layout.near_eyes.any()
+    if scalp and any(effect.kind == "evoked" for effect in held):
+        sentences.append("With no electrode known to be near the eyes, they are not ruled out.")
     if not found.effects:
         events = " or ".join(found.design.events)
         return [
@@ -134,6 +147,7 @@ def _findings(found: Neural) -> list[str]:
 
 def _place(effect: Effect) -> str:
     when = "" if effect.time is None else f", {number(1000 * effect.time, 0)} ms"
+    when = when or f", {number(effect.size, 1)} dB"
     return f"clearest at {shown_name(effect.peak)}{when}"
 
 
@@ -141,6 +155,7 @@ def _power_sentence(found: Neural, effects: list[Effect]) -> str:
     """Name C3 and C4 where they changed, and the greatest change where it lies elsewhere."""
     layout, band, parts, sides = found.layout, effects[0].band or "", [], set()
     table = found.table[found.table["band"] == band].set_index(["event", "channel"])
+    both = False
     hands = [layout.names[n] for n in motor_channels(layout)]
     for effect in sorted(effects, key=lambda effect: found.design.events.index(effect.condition)):
         own = {n: _side(n, effect.condition) for n in hands if n in effect.channels}
@@ -155,10 +170,11 @@ def _power_sentence(found: Neural, effects: list[Effect]) -> str:
             places.append(f"{shown_name(name)}{where} {size} dB, {p_value(row['p'])}")
         parts.append(f"after {effect.condition} ({'; '.join(places)})")
         sides |= set(own.values())
+        both |= {"opposite", "same"} <= set(own.values())
     over = " over the motor cortex" * ("elsewhere" not in sides)
     if sides == {"opposite"}:
         over = " over the opposite motor cortex"
-    elif sides == {"opposite", "same"}:
+    elif both and sides == {"opposite", "same"}:
         over += ", on the opposite side and the same,"
     verb = "rose" if effects[0].size > 0 else "fell"
     return f"{band.capitalize()} power {verb}{over} {' and '.join(parts)}."
@@ -166,14 +182,15 @@ def _power_sentence(found: Neural, effects: list[Effect]) -> str:
 
 def _side(channel: str, event: str) -> str:
     """Return on which side of an event that is named `left` or `right` C3 or C4 lies."""
-    left, right = (word in event.lower() for word in ("left", "right"))
+    left, right = (word in words_of(event) for word in ("left", "right"))
     return "unnamed" if left == right else "same" if left == ("3" in channel) else "opposite"
 
 
 def _sentence(effect: Effect) -> str:
     what = "The evoked response" if effect.band is None else f"{effect.band.capitalize()} power"
     if effect.contrast:
-        verb = f"differed in the contrast {effect.condition}"
+        way = f"was {'higher' if effect.size > 0 else 'lower'}" if effect.band else "differed"
+        verb = f"{way} in the contrast {effect.condition}"
     else:
         changed = "rose" if effect.size > 0 else "fell"
         verb = f"{changed if effect.band else 'beat chance'} after {effect.condition}"

@@ -40,7 +40,7 @@ def draw_topography(
         places,
         axes=axes,
         sphere=1.0,
-        extrapolate="head",
+        extrapolate="head" if len(places) >= 16 else "local",
         cmap=DIVERGING,
         vlim=(-limit, limit),
         contours=0,
@@ -59,6 +59,7 @@ def draw_power_maps(figure: Figure, found: Neural) -> None:
     shape = found.averages.change.shape
     marks = found.table["found"].to_numpy().reshape(shape)
     columns = list(zip(found.design.events, found.averages.change, marks, strict=True))
+    columns = [columns[n] for n in found.shown_events(MOST_COLUMNS)]
     columns += [(c.name, c.difference, c.p < ALPHA) for c in found.contrasts if c.kind == "power"]
     columns = columns[:MOST_COLUMNS]
     rows = figure.subplots(shape[1], len(columns), squeeze=False)
@@ -82,7 +83,7 @@ def draw_time_frequency(figure: Figure, found: Neural, channels: list[int]) -> N
     """A row for each channel: a map for each event, and then the course of each band."""
     design, averages = found.design, found.averages
     _, frequencies, frames = spectrum_axes(design)
-    events, bands = design.events[:4], list(design.bands)[: max(1, 5 - len(design.events))][:3]
+    events, bands = found.shown_events(4), list(design.bands)[: max(1, 5 - len(design.events))][:3]
     rows = figure.subplots(len(channels), len(events) + len(bands), squeeze=False, sharex=True)
     limit = colour_limit(averages.spectrum[:, channels], 1.0)
     times = np.linspace(*design.window, averages.course.shape[-1])
@@ -90,14 +91,14 @@ def draw_time_frequency(figure: Figure, found: Neural, channels: list[int]) -> N
         name = shown_name(found.layout.names[channel])
         for n, (axes, event) in enumerate(zip(row, events, strict=False)):
             style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "shading": "gouraud"}
-            axes.pcolormesh(frames, frequencies, averages.spectrum[n, channel], **style)
-            axes.set(title=f"{name}, {event}", ylabel="Hz" * (n == 0))
+            axes.pcolormesh(frames, frequencies, averages.spectrum[event, channel], **style)
+            axes.set(title=f"{name}, {design.events[event]}", ylabel="Hz" * (n == 0))
         for n, (axes, band) in enumerate(zip(row[len(events) :], bands, strict=True)):
             axes.axvspan(*design.active, color=FAINT, alpha=0.35, lw=0)
             axes.axhline(0, color=MUTED, lw=0.6)
             each = zip(design.events, averages.course, colours(len(design.events)), strict=True)
-            for event, course, colour in each:
-                axes.plot(times, course[n, channel], color=colour, lw=1.2, label=event)
+            for label, course, colour in each:
+                axes.plot(times, course[n, channel], color=colour, lw=1.2, label=label)
             axes.set(title=f"{name}, {band}", ylabel="dB" * (n == 0))
         for axes in row:
             axes.axvline(0, color=INK, lw=0.6)
@@ -136,6 +137,7 @@ def evoked_rows(found: Neural) -> list[tuple[str, np.ndarray, np.ndarray, np.nda
     design, averages = found.design, found.averages
     own = zip(design.events, averages.evoked, averages.binned, found.evoked_p, strict=True)
     rows = [(event, design.times, traces, bins.T, p) for event, traces, bins, p in own]
+    rows = [rows[n] for n in found.shown_events(MOST_COLUMNS)]
     middles = (design.bins.sum(axis=1) - 1) / 2 / design.rate
     for one in (one for one in found.contrasts if one.kind == "evoked"):
         if one.name in [effect.condition for effect in found.effects if effect.kind == "evoked"]:

@@ -32,7 +32,9 @@ def pool_neural(members: Sequence[Member]) -> tuple[Neural | None, list[Member],
     layout = _shared_layout(alike)
     reasons = {
         "No recording, or too few epochs": [m for m in members if m not in designs],
-        "Other events, windows, bands or reference": [m for m in designs if m not in alike],
+        f"They differ in {_differing(designs.values())}, which --set can make the same": [
+            member for member in designs if member not in alike
+        ],
         "No channel lies in one place for all, as contacts do not": alike * (not layout.names),
     }
     left_out = [
@@ -63,7 +65,17 @@ def pool_neural(members: Sequence[Member]) -> tuple[Neural | None, list[Member],
     sem = np.ma.masked_invalid(changes).std(axis=0, ddof=1).filled(np.nan).ravel() / people**0.5
     half, mean = stats.t.ppf(0.975, people - 1) * sem, found.table["change_db"]
     table = found.table.assign(low=mean - half, high=mean + half, participants=people)
-    return replace(found, table=table, people=changes), alike, left_out
+    crowded = alike[0].results["epochs"]["crowded"]
+    return replace(found, table=table, people=changes, crowded=crowded), alike, left_out
+
+
+def _differing(designs: Any) -> str:
+    rows = [
+        {f"epochs.{key}": value for key, value in vars(design).items()}
+        | {"cleaning.reference": how}
+        for design, how in designs
+    ]
+    return ", ".join(key for key in rows[0] if any(row[key] != rows[0][key] for row in rows))
 
 
 def _listed(members: Sequence[Member]) -> str:

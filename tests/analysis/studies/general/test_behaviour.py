@@ -1,4 +1,5 @@
 import gzip
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -101,6 +102,45 @@ def test_practice_is_not_taken_for_a_difference_between_blocks(cli, tmp_path):
     cut = "trials={by: n, block: part, conditions: {score: score}}"
     results, _ = analysed(cli, imported(cli, tmp_path, table.assign(part=numbers // 40), cut))
     assert "differed" not in results["finding"] and "no more than drift" in results["finding"]
+
+
+def trials_of(cli, folder, participant="1", **columns):
+    table = pd.DataFrame(columns)
+    table = table.assign(time=table.index / 10, x=0, y=0, n=table.index)
+    cut = f"trials={{by: n, conditions: {{{', '.join(f'{name}: {name}' for name in columns)}}}}}"
+    return imported(cli, folder, table, cut, participant=participant)
+
+
+def test_the_quoted_figures_point_the_way_that_the_test_does(cli, tmp_path):
+    rng, slow = np.random.default_rng(0), np.arange(80) % 2
+    for person in range(7):
+        own = slow * (person > 1)  # two slow people did only A
+        rt = 0.5 + 0.06 * own + 0.5 * (person < 2) + rng.normal(0, 0.002, 80)
+        rt[[2, 4]] += 3 * (person == 6)  # two lapses, which outweigh the effect in the mean
+        last = trials_of(cli, tmp_path, f"P{person}", rt=rt, cond=np.array(["A", "B"])[own])
+    assert "(medians, A: 0.50; B: 0.56;" in analysed(cli, last)[0]["finding"]
+    shutil.rmtree(last)
+    finding = analysed(cli, tmp_path / "s", flags=["--jobs", 1])[0]["finding"]
+    assert "in the 4 who had every level (A: 0.50; B: 0.56;" in finding
+
+
+def test_columns_are_told_apart_by_name_and_by_value(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    session = trials_of(
+        cli,
+        tmp_path,
+        hand_ang=rng.vonmises(np.pi - 0.1, 10, 60),
+        total_rotation=rng.uniform(100, 350, 60),
+        delay=rng.choice([5, 355], 60) + rng.normal(0, 1, 60),
+        clock=rng.uniform(1, 2, 60).cumsum(),
+        n_errors=rng.integers(0, 4, 60),
+    )
+    found = {one["column"]: one for one in analysed(cli, session)[0]["general"]["measures"]}
+    kinds = {name: one["kind"] for name, one in found.items()}
+    assert kinds == dict.fromkeys(["total_rotation", "delay", "n_errors"], "number") | {
+        "hand_ang": "angle"
+    }
+    assert found["hand_ang"]["mean"] == pytest.approx(174, abs=6)
 
 
 @pytest.fixture(scope="module")

@@ -64,6 +64,16 @@ def test_muscle_eyes_and_an_evoked_wave_are_named_and_are_no_finding(cli, tmp_pa
     ]
 
 
+@pytest.mark.parametrize("reference", ["bipolar", "Fp1", "as-recorded"])
+def test_blinks_that_are_left_in_are_no_finding_under_any_reference(cli, tmp_path, reference):
+    blinks = np.exp(-(((TIMES[:, None] - ONSETS - 0.6) / 0.05) ** 2)).sum(axis=1)
+    eyes = 200 * (field("Fp1", 0.07) + field("Fp2", 0.07)) * blinks
+    session = imported(cli, tmp_path, raw_of(background(np.random.default_rng(3)) + eyes))
+    settings = f"cleaning.reference={reference}", "cleaning.blinks=keep", "epochs.events=left"
+    results, _ = analysed(cli, session, *settings)
+    assert not effects(results) and "eyes" in results["finding"]
+
+
 def test_a_group_pools_people_whose_channels_differ(cli, tmp_path):
     for person in range(7):
         raw = raw_of(beta_falls(np.random.default_rng(person)))
