@@ -114,6 +114,8 @@ def main_file(path: Path) -> Path | None:
                 return found
     if ending in HEADERS:
         return readers.sidecar(path, path.stem + HEADERS[ending], "header or samples")
+    if (run := re.sub(r"_(config|hs)(?=_|$)", "_pdf", path.name)) != path.name and not ending:
+        return beside(path, run)
     if not ending and path.is_file() and (path.parent / "config").is_file():
         return path  # a 4D file can have any name
     return None

@@ -50,6 +50,9 @@ def _add_overview(
         f"{origin}, sampled at {rate}: {listed}. Of its {whole:,.0f} s, {seconds:,.0f} s belong to "
         f"this session, in {counted(len(recording.runs), 'run')}."
     )
+    if slower := stated(recording.raw).rates:
+        rates = ", ".join(f"{own:.5g} Hz" for own in sorted(set(slower.values())))
+        section.text(f"Resampled to that rate: {counted(len(slower), 'channel')} of {rates}.")
     report.facts["Recording"] = f"{counted(len(recording.names()), 'channel')} at {rate}"
     report.results["recording"] = {
         "format": form,

@@ -244,7 +244,7 @@ def test_codes_under_any_name_and_unit(tmp_path, name, gain):
 
 def test_inspect_reads_each_real_recording(cli, data):
     endings = ".vhdr", "S001R03.edf.bz2", ".edf", ".bdf", ".set", ".sqd", ".fif", ".fif.gz", ".xdf"
-    paths = [p for p in data.rglob("*") if p.name.endswith(endings) or "_pdf_" in p.name]
+    paths = [p for p in data.rglob("*") if p.name.endswith(endings) or "_linux" in p.name]
     said = {path.name: cli("inspect", path) for path in paths}
     assert [name for name, (code, *_) in said.items() if code] == []
     assert "88 seeg, stored in 'uV'" in said["sample_seeg.edf"][1]
