@@ -72,7 +72,7 @@ class Hub:
         self.devices, self._clock, self._zero = devices, clock, zero
         self._log, self._keep, self._post = log, keep, post
         self.heard_until = -math.inf
-        self._last_sample = -math.inf
+        self._last_sample = self._rearmed_at = -math.inf
         self._lost: dict[Device, float] = {}
         self._reported: set[Device] = set()
         """The devices whose loss has been reported."""
@@ -150,6 +150,8 @@ class Hub:
 
     def _obey(self) -> None:
         while self._for_robot:
+            if isinstance(self._for_robot[0], Force) and self._last_sample < self._rearmed_at:
+                return  # re-arming takes a moment, so the last position is stale
             order, guard = self._for_robot.popleft(), self._guard
             if not guard:
                 if isinstance(order, Force):
@@ -171,6 +173,7 @@ class Hub:
             return
         try:
             self._robot.rearm()
+            self._rearmed_at = self._clock() - self._zero
         except DeviceError as error:
             self._lose(self._robot, error)
 
