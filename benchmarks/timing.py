@@ -1,6 +1,6 @@
 """Trigger delay beside a plain PsychoPy script, work per frame, force onset, and memory.
 
-    python benchmarks/timing.py [triggers] [force] [memory]
+    python benchmarks/timing.py [triggers] [scheduled] [force] [memory]
 
 All are software times. Triggers are timed as they arrive at a pseudo-terminal, so that part needs
 Linux or macOS.
@@ -37,6 +37,16 @@ ROUNDS, ROUND_SECONDS = 2, 17.0
 REACHES = 24
 HOUR, WARM_UP = 3600.0, 300.0
 FLAT = 1.05
+PULSES = """
+from motorlab.tasks import *
+def trial(task, settings, conditions):
+    yield task.show(Disc(CENTRE, 1))
+    onset = yield task.move_off(0)
+    yield task.wait(0.05)
+    task.mark("pulse")
+    return {"due": onset.time + 0.05}
+STUDY = Study(TaskSettings, lambda settings, rng: [{}] * 500, trial, {"pulse": 1})
+"""
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -126,6 +136,29 @@ def triggers(scratch: Path) -> bool:
     return little_work("with the mouse, and a new scene on every second frame", work) and prompt
 
 
+def pulse_round(port: str, scratch: Path) -> np.ndarray:
+    """Return when each code was due, on the LSL clock."""
+    (scratch / "pulses.py").write_text(PULSES, encoding="utf-8")
+    (scratch / "pulses.yaml").write_text("task: pulses.py", encoding="utf-8")
+    protocol = load_protocol(scratch / "pulses.yaml")
+    rig = Rig.model_validate({"triggers": {"kind": "serial", "port": port}})
+    setup = Setup(rig, simulated_participant(protocol, rig, 1), tell=lambda text: None)
+    session = Session(run_session(protocol, "benchmark", setup, scratch, 1).folder)
+    return session.trials["due"].to_numpy() + session.parts["clock_zero"][0]
+
+
+def scheduled(scratch: Path) -> bool:
+    from motorlab.devices.emulators.terminal import Terminal
+
+    with Terminal(scratch / "pulses") as terminal:
+        listen_first()
+        due = apart(pulse_round, str(terminal.path), scratch)
+    arrivals = np.array([at for at, code in terminal.received if code])
+    print("A wait of 50 ms after an onset, and then a mark")
+    error = spread("from its time to its arrival", np.abs(arrivals - due[:, None]).min(axis=1))
+    return goal(f"{error:.3f} ms at the 99th percentile; within 1.5 ms", error <= 1.5)
+
+
 def reach(scratch: Path) -> Path:
     brief = [f"{key}=100 ms" for key in ("instruction_time", "feedback_time", "reward_time")]
     settings = [f"trials={REACHES}", "perturbation_rate=1", "top_speed=60 cm/s", *brief]
@@ -195,7 +228,7 @@ def memory(scratch: Path) -> bool:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (triggers, force, memory)}
+    parts = {part.__name__: part for part in (triggers, scheduled, force, memory)}
     if not parts.keys() >= set(sys.argv[1:]):
         sys.exit(__doc__)
     with some_screen() as screen, tempfile.TemporaryDirectory() as scratch:

@@ -58,7 +58,8 @@ class _Store:
                     sql = f"INSERT OR REPLACE INTO {table} {columns.get(table, '')}"
                     self.connection.executemany(f"{sql} VALUES ({marks})", own)
         finally:
-            self._turn.rollback()
+            with suppress(sqlite3.Error):  # the rows are committed, and must not be again
+                self._turn.rollback()
 
     def close(self) -> None:
         self.connection.close()
@@ -94,6 +95,8 @@ class Writer:
         self._behind_since = self._noticed_at = math.inf
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
+        self._switching = threading.RLock()
+        """Held while `_thread` changes: two at once would commit the same rows twice."""
         self.start()
 
     def add(self, table: str, row: Sequence[Any]) -> None:
@@ -109,8 +112,9 @@ class Writer:
 
     def trouble(self) -> str:
         """Return why rows are not reaching the disk, if they are not. Ask this often."""
-        if self._thread and not self._thread.is_alive():
-            self.start()
+        with self._switching:
+            if self._thread and not self._thread.is_alive():
+                self.start()
         if self.error and (self.error != LOCKED or not self.background):
             return self.error
         now = time.monotonic()
@@ -120,14 +124,16 @@ class Writer:
 
     def start(self) -> None:
         if self.background:
-            self._stopping = threading.Event()
-            self._thread = threading.Thread(target=self._run, args=(self._stopping,), daemon=True)
-            self._thread.start()
+            with self._switching:
+                stopping = self._stopping = threading.Event()
+                self._thread = threading.Thread(target=self._run, args=(stopping,), daemon=True)
+                self._thread.start()
 
     def stop(self) -> bool:
         """End the commits. Return False if one hangs: its connection is then given up."""
-        thread, self._thread = self._thread, None
-        self._stopping.set()
+        with self._switching:
+            thread, self._thread = self._thread, None
+            self._stopping.set()
         if thread:
             thread.join(LAST_TRY)
             if thread.is_alive():
