@@ -273,7 +273,9 @@ def _evoked_effects(
     kept = passed & ~layout.near_eyes & ~_from_eyes(layout, spread, passed)
     # Beside a great movement of the eyes, a small response may be only its start or its tail.
     for own in (np.array(layout.types) == kind for kind in layout.kinds):
-        beside = np.abs(spread)[passed.any(axis=1)[:, None] & own & layout.near_eyes].max(initial=0)
+        beside = np.abs(spread)[passed.any(axis=1, keepdims=True) & own & layout.near_eyes].max(
+            initial=0
+        )
         kept &= ~own | (np.abs(spread) > beside / 2)
     shown = kept if kept.any() else passed
     when, peak = np.unravel_index(np.where(shown, np.abs(z), -1).argmax(), z.shape)
