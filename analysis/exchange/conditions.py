@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ HUMAN = (0.02, 30.0)
 """Seconds outside which the median of `TIMES` must be in another unit."""
 NO_RESPONSE = (0, -1, -99, -999, -9999)
 """What programs write in place of a reaction time."""
+PRACTICE_LOOP = r".*practi[cs]e.*\.thisn"
+"""PsychoPy's counter of a loop that is named so."""
 TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -38,6 +41,8 @@ def add_conditions(trials: list[Trial], data: Foreign, mapping: Mapping, rules: 
         data.holding([name], "ignore")
     starts, ends = np.array([(trial.start, trial.end) for trial in trials]).T
     given, varying = set(named), []
+    # Beside samples or response events, a stray `rt` in another unit is no reason to refuse.
+    spare = len(data.samples) or (data.events["name"] == "response").any()
     for rows in data.rows:
         table, times = rows.table, rows.times.to_numpy()
         owners = pd.Series(np.searchsorted(starts, times, side="right") - 1, rows.times.index)
@@ -53,7 +58,8 @@ def add_conditions(trials: list[Trial], data: Foreign, mapping: Mapping, rules: 
         for name, column in [*own.items(), *_others(table, used, rules)]:
             if name not in own and name in given:
                 continue
-            if name not in own and (holds_lists(table, column) or _varies(table, column, inner)):
+            listed = name not in TIMES and holds_lists(table, column)
+            if name not in own and (listed or _varies(table, column, inner)):
                 varying.append(column)
                 continue
             firsts, numbers = _firsts(table, column, owners)
@@ -61,13 +67,20 @@ def add_conditions(trials: list[Trial], data: Foreign, mapping: Mapping, rules: 
                 continue
             try:
                 values = _values(name, firsts, column, mapping, rules, data.notes, name in own)
-            except _NotOursError:
+            except (_NotOursError, _UnitError) as error:
+                if isinstance(error, _UnitError) and (name in own or not spare):
+                    raise
                 name, values = f"table_{name}", _as_they_are(name, firsts, column, data.notes)
                 data.notes.append(f"'{column}' is not what motorlab means by it: it is {name}.")
             if name == "table_trial" and _in_order(numbers, values):
                 continue  # it says nothing that the trials' order does not
             given.add(name)
             _set(trials, name, dict(zip(numbers, values, strict=True)))
+        loops = [name for name in table.cells if re.fullmatch(PRACTICE_LOOP, plain(name))]
+        for column in loops if "practice" not in given else ():
+            for number in _firsts(table, column, owners)[1]:
+                trials[number].practice = True
+            data.notes.append(f"The trials that '{column}' counts are taken for practice.")
         if len(table.paths) > 1 and "file" not in given:
             firsts = owners.drop_duplicates()
             labels = np.array(_labels(table.paths), object)[table.files[firsts.index]]
@@ -81,6 +94,10 @@ def add_conditions(trials: list[Trial], data: Foreign, mapping: Mapping, rules: 
 
 class _NotOursError(Exception):
     """A column that the mapping does not name has one of our names, and another meaning."""
+
+
+class _UnitError(UserError):
+    """A column of times is not in the unit that it was taken to be in."""
 
 
 def _in_order(numbers: list[int], values: list[Any]) -> bool:
@@ -157,6 +174,8 @@ def _values(
     place, time = name in PLACES and (named or mapping.length_unit), name in (*TIMES, *rules.times)
     if not (place or time or name in rules.numbers or (name in NUMBERS and rules.needs_hand)):
         return _as_they_are(name, table, column, notes)
+    if name in TIMES:
+        table = _first_presses(table, column, notes)
     if not named and len(table.filled(column)) and table.share_of_numbers(column) < 0.5:
         raise _NotOursError
     if time:
@@ -165,6 +184,18 @@ def _values(
         numbers = table.numbers(column)
         numbers = centimetres(numbers, name[-1], mapping) if place else numbers
     return [None if np.isnan(number) else float(number) for number in numbers]
+
+
+def _first_presses(table: Table, column: str, notes: list[str]) -> Table:
+    """Keep the first of the times that PsychoPy lists where several keys were pressed."""
+    cells = table.cells[column]
+    firsts = cells.str.replace(r"^\[([^,]+),.*\]$", r"\1", regex=True)
+    if not (several := firsts != cells).any():
+        return table
+    if several.sum() == len(table.filled(column)):
+        raise table.error(several.idxmax(), column, "is a list. Give each trial a row of its own")
+    notes.append(f"Where '{column}' lists several times, the first is taken: {several.sum()}.")
+    return replace(table, cells=table.cells.assign(**{column: firsts}))
 
 
 def _times(name: str, table: Table, column: str, mapping: Mapping, notes: list[str]) -> pd.Series:
@@ -181,7 +212,7 @@ def _times(name: str, table: Table, column: str, mapping: Mapping, notes: list[s
         times = times.mask(absent)
         if times.count() and not HUMAN[0] <= (usual := times.abs().median()) <= HUMAN[1]:
             likely = "ms" if 50 < usual / (unit or 1) < 30_000 else "s"
-            raise UserError(
+            raise _UnitError(
                 f"The median of '{column}' would be {usual:.3g} s, which is no {name}. If the "
                 f"column is in {likely}, give --time-unit {likely} or, for such columns alone, "
                 f"--set trials.time_unit={likely}."
@@ -200,7 +231,8 @@ def _as_they_are(name: str, table: Table, column: str, notes: list[str]) -> list
         try:
             numbers = table.numbers(column)
         except UserError as error:
-            notes.append(f"A column stays text, since {str(error).partition(': ')[2]}")
+            if filled.nunique() > 1:  # rather than, say, a program's version
+                notes.append(f"A column stays text, since {str(error).partition(': ')[2]}")
         else:
             kind = int if (numbers.dropna() % 1 == 0).all() and numbers.max() < 2**53 else float
             return [None if np.isnan(number) else kind(number) for number in numbers]

@@ -25,13 +25,23 @@ PACES = (0.02, 300.0)
 
 
 def without_summaries(table: Table) -> Table:
-    """Return a table without the totals and means at its foot."""
-    foot = table.cells.iloc[-8:]
-    firsts = [next(filter(None, row), "").lower().rstrip(":") for row in foot.to_numpy()]
-    count = next((n for n, cell in enumerate(firsts[::-1]) if cell not in SUMMARIES), 0)
-    if count:
-        table = table.only(table.cells.index[:-count])
-        table.notes.append(f"Rows of totals or means were left out: {count}.")
+    """Return a table without its totals and means: at its foot, or among the trials' numbers."""
+    cells = table.cells
+    summary = pd.Series(False, cells.index)
+    seen = summary.copy()
+    for column in cells:
+        words = cells[column].str.lower().str.rstrip(":")
+        if (named := words.isin(SUMMARIES)).any():
+            if plain(column) == "trial" and table.share_of_numbers(column) > 0.5:
+                summary |= named
+            # A word that many rows have is a condition, or someone's initials.
+            rare = words[named].map(words[named].value_counts()) <= 2
+            foot = (named & ~seen)[::-1].cummin()[::-1]
+            summary |= foot & rare.reindex(cells.index, fill_value=False)
+        seen |= words != ""
+    if summary.any() and not summary.all():
+        table = table.only(~summary)
+        table.notes.append(f"Rows of totals or means were left out: {summary.sum()}.")
     return table
 
 

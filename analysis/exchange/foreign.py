@@ -21,6 +21,10 @@ WIDEST = 500.0
 """Centimetres of travel beyond which the unit must be wrong."""
 INTERVALS = (2e-5, 0.5)
 """Seconds between samples outside which the unit must be wrong."""
+TICK = 0.025
+"""Seconds. A clock may be this coarse, and stamp several samples alike."""
+APART = 1.0
+"""Centimetres between two rows of one time beyond which they are not of one hand."""
 
 
 def _empty(*columns: str) -> pd.DataFrame:
@@ -126,10 +130,18 @@ def check_scale(samples: pd.DataFrame) -> None:
             f"The samples would be {step:.3g} s apart. Check the unit of the times, "
             "and that their column is the clock."
         )
+    moves = np.hypot(np.diff(samples["x"]), np.diff(samples["y"]))
+    timeless = moves[(steps == 0) & (moves > 0)]
+    if len(timeless) > 0.4 * (moves > 0).sum() and (step > TICK or np.median(timeless) > APART):
+        raise UserError(
+            f"{len(timeless):,} rows have the time of the row above, and another position. If the "
+            "times were rounded, import the original file, or give samples.rate. If each marker "
+            "has its own rows, keep the hand's."
+        )
     travel = (samples[["x", "y"]].max() - samples[["x", "y"]].min()).max()
     if travel > WIDEST:
         raise UserError(
-            f"The hand would travel {travel:,.0f} cm. Check the unit of the positions or, if a "
+            f"The hand would travel {travel:,.6g} cm. Check the unit of the positions or, if a "
             "number such as -9999 stands for a lost hand, list it under samples.lost."
         )
 

@@ -18,7 +18,7 @@ REST = 0.25
 FILL = 0.01
 """Seconds between the samples that stand for stillness, unless the device's are further apart."""
 MARGIN = 1.0
-"""Seconds of stillness beyond the first and the last event."""
+"""Seconds of stillness before the first event, and after the last event or row."""
 
 
 def mend_gaps(data: Foreign, gaps: str | None) -> None:
@@ -31,16 +31,18 @@ def mend_gaps(data: Foreign, gaps: str | None) -> None:
     paused = joined & (waits > max(PAUSE, 3 * usual))
     # After stillness the first step is like the next. After a loss it makes up for the whole gap.
     small = steps <= np.fmax(NEAR, 2 * np.append(steps[1:], 0))
+    # A program that puts the cursor back at the centre makes a jump that says nothing.
+    reset = ~small & (np.hypot(x[1:], y[1:]) < JUMP)
     if gaps == "still":
         _fill(data, joined, usual)
     elif (
         not gaps
-        and paused.any()
-        and small[paused].mean() >= 0.75
+        and (paused & ~reset).any()
+        and small[paused & ~reset].mean() >= 0.75
         and (steps == 0).mean() < 0.1
         and not _has_rests(times, x + 1j * y, steps, paused | ~joined)
     ):
-        _fill(data, joined & small, usual)
+        _fill(data, joined & (small | reset), usual)
         data.notes.append(
             "The table has a row only when the hand moves, so the hand is taken to be still "
             "between rows. If it was lost there, set samples.gaps to lost."
@@ -70,7 +72,7 @@ def _fill(data: Foreign, still: np.ndarray, usual: float) -> None:
     samples, events = data.samples, data.events["time"]
     times = samples["time"].to_numpy()
     lead = times[0] - events.min() + MARGIN if events.min() < times[0] + MARGIN else 0.0
-    tail = events.max() + MARGIN - times[-1] if events.max() > times[-1] - MARGIN else 0.0
+    tail = np.fmax(events.max() - times[-1], 0) + MARGIN
     waits = np.diff(times)
     lengths = np.concatenate([[lead], np.where(still & (waits > 1.75 * usual), waits - usual, 0)])
     lengths = np.append(lengths, tail)

@@ -5,7 +5,7 @@ import json
 import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -35,7 +35,14 @@ from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.protocol import Protocol, check_protocol
 from motorlab.protocols.studies import BUILT_IN, built_in_study, lab_errors
 from motorlab.session.storage import folder as folders
-from motorlab.session.storage.record import RECORD, Writer, add_channels, create_record, seal_record
+from motorlab.session.storage.record import (
+    RECORD,
+    Writer,
+    add_channels,
+    create_record,
+    quoted,
+    seal_record,
+)
 from motorlab.session.storage.sources import LINKS
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import write_derived_files
@@ -52,6 +59,7 @@ class _Job:
 
     keys: Mapping
     protocol: Protocol | None
+    rules: Importer | None
     options: BaseOptions
     samples: Table | None
     events: Table | None
@@ -156,7 +164,9 @@ def _open(
     wanted = [None if hand.rate else hand.time, hand.x or "x"]
     samples = opened(main, wanted, hand.sheet or (None if events else keys.events.sheet))
     listed = opened(events, [keys.events.time, keys.events.name], keys.events.sheet)
-    if of_trials := bool(samples and not listed and not holds_samples(samples, keys)):
+    rules = (protocol.study.part("importer") or Importer()) if protocol else None
+    needs_hand = not rules or rules.needs_hand
+    if of_trials := bool(samples and not listed and not holds_samples(samples, keys, needs_hand)):
         samples, listed = None, samples
         if "time" in hand.model_fields_set:  # --time
             keys = keys.model_copy(
@@ -165,11 +175,11 @@ def _open(
     listed = listed and without_summaries(listed)
     roles = {"samples": samples, "trials" if of_trials else "events": listed}
     described = [_described(table, role) for role, table in roles.items() if table]
-    return _Job(keys, protocol, options, samples, listed, of_trials, recordings, described)
+    return _Job(keys, protocol, rules, options, samples, listed, of_trials, recordings, described)
 
 
 def _gather(
-    job: _Job, samples: Table | None, events: Table | None, rules: Importer | None
+    job: _Job, samples: Table | None, events: Table | None
 ) -> tuple[Foreign, Mapping, dict[str, Any]]:
     """Return the data on one clock, the mapping as the tables settled it, and any alignment."""
     keys, options, meta = job.keys, job.options.recording, dict[str, Any]()
@@ -187,7 +197,7 @@ def _gather(
         runs = [Run(start, stop, start * step, step) for start, stop in pairwise(breaks(raw))]
         meta["alignment"] = describe_alignment(raw, runs, "import")
     if events:
-        add_events(data, events, keys, rules.starts if rules else (), job.of_trials)
+        add_events(data, events, keys, job.rules.starts if job.rules else (), job.of_trials)
     if keys.samples.separate and (job.recordings or (events and not data.untimed)):
         raise UserError(
             "The trials were recorded apart (samples.separate), so they share no clock with a "
@@ -210,9 +220,8 @@ def _gather(
 def _import(
     job: _Job, participant: str, out: Path, samples: Table | None, events: Table | None
 ) -> Session:
-    protocol, options = job.protocol, job.options
-    rules = (protocol.study.part("importer") or Importer()) if protocol else None
-    data, keys, meta = _gather(job, samples, events, rules)
+    protocol, rules, options = job.protocol, job.rules, job.options
+    data, keys, meta = _gather(job, samples, events)
     timed, files = bool(data.ends), main_files(job.recordings)
     trials = cut_trials(data, keys, rules)
     settings = protocol.settings.plain() if protocol else {}
@@ -369,10 +378,13 @@ def _write_record(
             writer.add("events", (number, time, name, attempt, name in visual, detail))
             if code > 0:
                 writer.add("triggers", (time, number, int(code), "none"))
-        for row in data.samples.itertuples(index=False, name=None):
-            writer.add("samples", row)
     finally:
         writer.close()
     if writer.error:
         raise OSError(writer.error)
+    # Millions of rows go in far faster in one statement than through the writer.
+    names, marks = ", ".join(map(quoted, data.samples)), ", ".join("?" * data.samples.shape[1])
+    with closing(sqlite3.connect(path)) as connection, connection:
+        rows = zip(*(data.samples[name].to_numpy(float).data for name in data.samples), strict=True)
+        connection.executemany(f"INSERT INTO samples ({names}) VALUES ({marks})", rows)
     seal_record(path)

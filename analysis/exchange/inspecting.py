@@ -7,14 +7,21 @@ from typing import Any
 import numpy as np
 
 from motorlab import UserError
-from motorlab.analysis.exchange.table import CENTIMETRES, SECONDS, Table, open_table, plain
+from motorlab.analysis.exchange.table import (
+    CENTIMETRES,
+    SECONDS,
+    SeveralSheetsError,
+    Table,
+    open_table,
+    plain,
+)
 from motorlab.protocols.document import dump
 
 LIST = r"(?s)(?:array\()?[\[(].*[\d.nN)][,;\s].*|[^;|]*\d(?:[;|][^;|]+){2,}[;|]?"
 """A cell of several values, as `[0.1, 0.2]` or `0.1;0.2;0.3`."""
 GUESSES = {
     "time": r"t|(.*[._])?(time|times|timestamps?|latency)([._].*)?|.*time(stamp)?",
-    "participant": r"(file_)?(participant|subject|subj|sub|sn|pp|ppid)(_?(id|nr|no|number))?",
+    "participant": r"(file_)?(participant|patient|sub(j|ject)?|sn|pp|pid)(_?(id|nr|no|number))?",
     "trial": r"trial(_?(n|nr|no|num|number|id|index))?|tn|.*\.thisn",
     "rt": r"(.*[._]|first)?(rt|reaction_?time|response_?time)",
     "correct": r"(.*[._]|first)?(correct|corr|acc|accuracy)",
@@ -68,7 +75,7 @@ def guess_samples(table: Table) -> dict[str, str]:
     return {}
 
 
-def _guess(table: Table, role: str) -> str | None:
+def guess_column(table: Table, role: str) -> str | None:
     named = (name for name in table.cells if re.fullmatch(GUESSES[role], plain(name)))
     return table.names.get(role) or next(named, None)
 
@@ -93,18 +100,20 @@ def _describe_column(table: Table, column: str) -> str:
 def _mapping(table: Table) -> tuple[str, dict[str, Any], list[str]]:
     """Return what a row seems to be, the keys that say so, and lines that the user must finish."""
     keys: dict[str, Any] = {}
-    if (who := _guess(table, "participant")) and plain(who) != "participant":
+    if (who := guess_column(table, "participant")) and plain(who) != "participant":
         keys["participant"] = who
     if not (samples := guess_samples(table)) and table.find("time") and table.find("x"):
         samples = {"time": table.column("time"), "x": table.column("x")}
     if not samples:
-        found = {name: column for name in ("rt", "correct") if (column := _guess(table, name))}
+        found = {
+            name: column for name in ("rt", "correct") if (column := guess_column(table, name))
+        }
         keys |= {"trials": {"conditions": found}} if found else {}
         if len(rts := _values(table, found["rt"]) if "rt" in found else ()):
             keys["trials"]["time_unit"] = "ms" if np.mean(rts) > 30 else "s"
         return "a trial, or an event", keys, []
     keys["samples"], lists, asked = dict(samples), holds_lists(table, samples["x"]), []
-    if not lists and (trial := _guess(table, "trial")):
+    if not lists and (trial := guess_column(table, "trial")):
         keys["trials"] = {"by": [trial]}
     if "time" not in samples and not table.rate:
         asked.append("under samples, `time: COLUMN` or `rate: 100 Hz`")
@@ -117,10 +126,17 @@ def _mapping(table: Table) -> tuple[str, dict[str, Any], list[str]]:
     return "a trial, with its samples as lists" if lists else "a sample", keys, asked
 
 
-def describe_table(path: Path) -> str:
+def describe_table(path: Path, sheet: str | None = None) -> str:
     """Return a table's columns, or those of a folder of tables, and a mapping to start from."""
-    table = open_table(Path(path), ["time", "x"], ["trial", "rt", "onset"])
+    try:
+        table = open_table(Path(path), ["time", "x"], ["trial", "rt", "onset"], sheet)
+    except SeveralSheetsError as several:
+        if sheet:
+            raise
+        return "\n\n".join(describe_table(path, title) for title in several.titles)
     row, keys, asked = _mapping(table)
+    if sheet:
+        keys.setdefault("samples", {})["sheet"] = sheet
     width = min(32, max(map(len, table.cells)))
     files = f" in {len(table.paths)} files" * (len(table.paths) > 1)
     lines = [

@@ -1,6 +1,7 @@
 """A MATLAB file's variables as tables: those of one length are the columns of one sheet."""
 
 import io
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from motorlab.analysis.exchange.sheets import MAX_CELLS, Rows, Sheet, too_large
 
 WIDEST = 64
 """A matrix with more columns than this is only seen as a row a trial."""
+CLOCK = r"(?i)(.*\.)?(t|times?)"
+"""A vector of this name says which side of a matrix is the samples'. Otherwise the longer is."""
 
 
 def matlab_sheets(path: Path, raw: bytes) -> list[Sheet]:
@@ -25,8 +28,10 @@ def matlab_sheets(path: Path, raw: bytes) -> list[Sheet]:
         raise too_large(path, f"{MAX_CELLS:,} cells")
     single = {name: value for name, value in leaves.items() if np.isscalar(value)}
     groups: dict[int, dict[str, Any]] = {}
+    vectors = {name: value for name, value in leaves.items() if getattr(value, "ndim", 0) == 1}
+    clocks = {len(v) for name, v in vectors.items() if re.fullmatch(CLOCK, name)}
     for name, value in leaves.items():
-        for label, column in () if name in single else _columns(name, value):
+        for label, column in () if name in single else _columns(name, value, clocks):
             groups.setdefault(len(column), {})[label] = column
     if not groups:
         raise UserError(
@@ -37,7 +42,6 @@ def matlab_sheets(path: Path, raw: bytes) -> list[Sheet]:
     for length, columns in groups.items():
         # One vector of times can serve every row of a matrix of trials × samples.
         widths = {c.shape[1] for c in columns.values() if getattr(c, "ndim", 1) == 2} - {length}
-        vectors = {n: v for n, v in leaves.items() if getattr(v, "ndim", 0) == 1}
         shared = {name: vector for name, vector in vectors.items() if len(vector) in widths}
         constant = shared | single
         names = [*columns, *constant]
@@ -78,16 +82,20 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             if not key.startswith("_"):
                 yield from _leaves(f"{name}.{key}".lstrip("."), inner)
     elif isinstance(value, np.ndarray):
-        if value.dtype.kind in "biuf" and value.size and value.ndim < 3:
+        if value.ndim == 3 and min(value.shape) <= WIDEST:  # as trials × samples × axes
+            for n, plane in enumerate(np.moveaxis(value, np.argmin(value.shape), 0), 1):
+                yield from _leaves(f"{name}_{n}", plane)
+        elif value.dtype.kind in "biuf" and value.size and value.ndim < 3:
             yield name, value.item() if value.size == 1 else value.squeeze()
     elif isinstance(value, list | str | int | float | np.number):
         yield name, value
 
 
-def _columns(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _columns(name: str, value: Any, clocks: set[int]) -> Iterator[tuple[str, Any]]:
     """Give the columns that a variable can be. A matrix's own are `name_1`, `name_2` and so on."""
     if isinstance(value, np.ndarray) and value.ndim == 2:
-        wide = value.T if value.shape[0] > value.shape[1] else value
+        down, across = ((size in clocks, size) for size in value.shape)
+        wide = value.T if down > across else value
         yield name, wide
         yield from ((f"{name}_{n}", row) for n, row in enumerate(wide, 1) if len(wide) <= WIDEST)
     elif shapes := [v.shape for v in value[:1000] if getattr(v, "ndim", 0) == 2 and v.size]:

@@ -8,18 +8,24 @@ import numpy as np
 import pandas as pd
 
 from motorlab import UserError
+from motorlab.analysis.exchange.inspecting import guess_column
 from motorlab.analysis.exchange.table import Table
 from motorlab.protocols.mapping import Mapping
 from motorlab.tasks.units import suggest
 
-COLUMNS = ("participant", "participant_id", "subject", "subject_id", "subject_nr")
+COLUMNS = [
+    who + joint + what
+    for who in ("participant", "subject", "subj")
+    for what in ("", "id", "nr", "no", "num", "number", "code")
+    for joint in ("", "_")
+]
 
 
 def _folded(name: str) -> str:
     return name.casefold().removeprefix("sub-")
 
 
-def _split(table: Table, column: str | None) -> dict[str, Table]:
+def _split(table: Table, column: str | None, mapping: Mapping) -> dict[str, Table]:
     """Return each participant's rows, less the column of IDs. An empty cell repeats the one above.
 
     With no such column, BIDS files name their participant. Otherwise nobody is named.
@@ -29,18 +35,30 @@ def _split(table: Table, column: str | None) -> dict[str, Table]:
         if ids.isna().any() and ids.nunique() > 1:
             raise table.error(ids.index[0], column, "names no participant")
         ids = ids.bfill()
-        names = {key: name for key, name in table.names.items() if name != column}
-        table = replace(table, cells=table.cells.drop(columns=column), names=names)
+        keys = mapping.trials
+        if column not in map(
+            table.find, [*keys.by, *keys.ignore, *keys.conditions.values(), keys.block]
+        ):
+            names = {key: name for key, name in table.names.items() if name != column}
+            table = replace(table, cells=table.cells.drop(columns=column), names=names)
     elif all(labels := [re.match(r"sub-([A-Za-z0-9]+)_", path.name) for path in table.paths]):
         ids = pd.Series([m and m[1] for m in labels], dtype=str).take(
             table.files[table.cells.index]
         )
     else:
+        if (likely := guess_column(table, "participant")) and table.filled(likely).nunique() > 1:
+            table.notes.append(
+                f"All rows are taken for one participant's. If '{likely}' holds the IDs of "
+                f"several, give --set participant={likely}."
+            )
         return {}
     codes, spelled = pd.factorize(ids)
     same = pd.factorize(spelled.map(_folded))[0]
     groups = pd.Series(same[codes]).groupby(same[codes]).indices
     firsts = np.unique(same, return_index=True)[1]
+    for name, first in zip(spelled, spelled[firsts[same]], strict=True):
+        if name != first:
+            table.notes.append(f"'{name}' and '{first}' are taken for one participant.")
     if len(groups) == 1:
         return {spelled[0]: table}
     return {spelled[firsts[n]]: table.only(table.cells.index[rows]) for n, rows in groups.items()}
@@ -55,7 +73,7 @@ def split_participants(
     if mapping.participant and not any(columns):
         for given in filter(None, tables):
             given.column(mapping.participant)
-    shares = [_split(t, c) if t else {} for t, c in zip(tables, columns, strict=True)]
+    shares = [_split(t, c, mapping) if t else {} for t, c in zip(tables, columns, strict=True)]
     everyone = {_folded(name): name for share in shares[::-1] for name in share}
     if not (everyone or only):
         raise UserError(

@@ -27,13 +27,15 @@ SHORTEST = 5
 """Samples. A clock that restarts sooner than this, as a rule, is no clock."""
 
 
-def holds_samples(table: Table, mapping: Mapping) -> bool:
-    """Return whether a table's rows are samples, rather than trials or events."""
+def holds_samples(table: Table, mapping: Mapping, needs_hand: bool) -> bool:
+    """Return whether a table is to be read for samples, rather than for trials or events."""
     keys = mapping.samples
     if keys.model_fields_set - {"time", "sheet"}:
         return True
     guess, counter = guess_samples(table), table.find("trial")
     listed = guess and holds_lists(table, guess["x"])
+    if listed and not (needs_hand or mapping.length_unit):
+        return False
     if counter and not listed and changes(table.cells[[counter]]).mean() > 0.9:
         return False
     placed = mapping.length_unit and not table.find("target_x")
@@ -98,6 +100,9 @@ def _unfold(table: Table, columns: list[str], event: str | None) -> tuple[Table,
 def _with_units(data: Foreign, table: Table, columns: dict[str, str], mapping: Mapping) -> Mapping:
     """Return the mapping with the units that the table states, where none is given."""
     stated = {}
+    axes = [columns[axis] for axis in "xy" if axis in columns]
+    if len({table.units.get(column) for column in axes} & CENTIMETRES.keys()) > 1:
+        raise UserError(f"'{table.name}' has {' and '.join(axes)} in different units. Convert one.")
     for key, name, sizes in (("time_unit", "time", SECONDS), ("length_unit", "x", CENTIMETRES)):
         if (unit := table.units.get(columns.get(name, ""))) in sizes:
             if (given := getattr(mapping, key)) is None:
@@ -145,7 +150,11 @@ def add_samples(data: Foreign, table: Table, mapping: Mapping) -> Mapping:
     apart = keys.separate or (back.any() and "separate" not in keys.model_fields_set)
     if not apart or (not keys.separate and (back & ~fresh).any()):
         _check_clock(whole, table, columns, back & ~(fresh & apart), False)
-        moments, pieces = own, begins
+        # A trial's last rows may have the time at which the next begins, yet are not of that one.
+        moments, pieces = own.copy(), begins
+        for first in np.flatnonzero(fresh[1:] & (own[1:] == own[:-1])) + 1:
+            moments[np.searchsorted(own, own[first]) : first] -= 1e-6
+        samples["time"] = moments
     else:
         # Where the table says what a trial is, the clock restarts with one, or with an event.
         known = fresh.sum() > 1 or bool(by)
@@ -161,9 +170,9 @@ def add_samples(data: Foreign, table: Table, mapping: Mapping) -> Mapping:
         data.add_events(moments[new], names.to_numpy()[new])
     if apart or listed or by or fresh.sum() > 1:
         data.begins = moments[fresh]
-    first = begins if listed else slice(None)
+    held = begins if listed else slice(None)
     used = {*columns.values(), *filter(None, [event])}
-    data.rows.append(Rows(whole, pd.Series(moments[first], rows[first]), used))
+    data.rows.append(Rows(whole, pd.Series(moments[held], rows[held]), used))
     data.samples = samples.reset_index(drop=True)
     check_scale(data.samples)
     third = None if "z" in keys.channels else columns.get("z")

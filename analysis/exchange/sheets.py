@@ -46,6 +46,7 @@ class Sheet:
     header : the columns' names, where no row holds them
     aliases : further names of columns
     units, rate : by column, and in Hz, where the file states them
+    notes : what was assumed, in sentences for the report
     """
 
     place: str
@@ -56,6 +57,7 @@ class Sheet:
     aliases: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     rate: float | None = None
+    notes: Sequence[str] = ()
 
 
 def too_large(name: object, limit: str) -> UserError:
@@ -142,8 +144,10 @@ def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
         except UnicodeError:
             raise UserError(f"'{path}' is not all in {codec}. Save it as UTF-8{advice}") from None
 
-    place = f"'{path}', line"
-    return [Sheet(place, partial(rows, sign), separator=sign) for sign in SEPARATORS]
+    place, notes = f"'{path}', line", []
+    if codec == "cp1252" and not encoding:
+        notes.append("The text is taken to be Windows-1252. If accents look wrong, set `encoding`.")
+    return [Sheet(place, partial(rows, sign), separator=sign, notes=notes) for sign in SEPARATORS]
 
 
 def _swallowed(row: Sequence[str], separator: str) -> bool:

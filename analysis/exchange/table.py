@@ -170,6 +170,17 @@ class NoHeaderError(UserError):
     """A file has no row that could name its columns."""
 
 
+class SeveralSheetsError(UserError):
+    """Nothing says which of the sheets `titles` is meant."""
+
+    def __init__(self, path: Path, titles: list[str]) -> None:
+        super().__init__(
+            f"Several sheets of '{path}' have these columns: {', '.join(titles)}. Name one with "
+            "samples.sheet or events.sheet in the mapping."
+        )
+        self.titles = titles
+
+
 def read_table(
     path: Path,
     columns: Sequence[str],
@@ -293,14 +304,9 @@ def _choose(
         raise NoHeaderError(f"'{path}' has no row that names its columns. Add one.")
     top = max(best, key=lambda entry: entry[0])
     depth = 1 if top[0][0] else 2 if top[0][1] else 5
-    if (
-        len(alike := [e[1].title for e in best if e[1].title and e[0][:depth] == top[0][:depth]])
-        > 1
-    ):
-        raise UserError(
-            f"Several sheets of '{path}' have these columns: {', '.join(alike)}. Name one with "
-            "samples.sheet or events.sheet in the mapping."
-        )
+    alike = [e[1].title for e in best if e[1].title and e[0][:depth] == top[0][:depth]]
+    if len(alike) > 1:
+        raise SeveralSheetsError(path, alike)
     return *top[1:], bool(top[0][0] or (top[0][3] and top[0][5]))
 
 
@@ -352,7 +358,7 @@ def _read(path: Path, sheet: Sheet, top: int, header: list[str], room: list[int]
         firsts = zip(labels[:3], given, strict=False)
         again = [part[n].str.lstrip("#% ").str.lower() == name.lower() for n, name in firsts]
         parts.append(part.set_axis(np.array(lines, int))[filled & ~np.all(again, axis=0)])
-    cells, notes = pd.concat(parts) if parts else pd.DataFrame(), []
+    cells, notes = pd.concat(parts) if parts else pd.DataFrame(), list(sheet.notes)
     if len(cells) > 1:
         first = {name: plain(cell) for name, cell in cells.iloc[0].items() if cell}
         above = [name for name in first if cells[name].iloc[1:5].str.fullmatch(_NUMERAL).any()]
@@ -394,7 +400,8 @@ def _join(folder: Path, files: list[Path], tables: list[Table], columns: Sequenc
         if table.rate != kept[0].rate and not table.find("time"):
             raise UserError(f"'{table.name}' has another rate than the other files.")
         frames.append(table.cells.rename(columns=spelled))
-    paths, notes = [table.paths[0] for table in kept], [n for table in kept for n in table.notes]
+    paths = [table.paths[0] for table in kept]
+    notes = list(dict.fromkeys(note for table in kept for note in table.notes))
     if left_out := len(files) - len(kept):
         notes.append(f"Files that are empty or have other columns were left out: {left_out}.")
     return replace(

@@ -6,6 +6,7 @@ import pandas as pd
 from motorlab import UserError
 from motorlab.analysis.exchange.conditions import add_conditions
 from motorlab.analysis.exchange.foreign import BETWEEN, Foreign, Rows, changes
+from motorlab.analysis.exchange.sheets import TABLE_NAME
 from motorlab.analysis.exchange.table import plain
 from motorlab.analysis.studies.importing import Importer, Trial
 from motorlab.protocols.mapping import Mapping
@@ -59,24 +60,64 @@ def _keys(rows: Rows, names: list[str]) -> pd.DataFrame:
     return rows.table.cells.loc[rows.times.index, list(map(rows.table.column, names))]
 
 
-def _join(listed: Rows, data: Foreign, starts: np.ndarray, mapping: Mapping) -> None:
-    """Give the rows of a table with no times their trials': by shared columns, or by order."""
-    table, names = listed.table, list(mapping.trials.by or ("block", "trial"))
-    other = data.rows[0] if data.rows else None
-    names = [name for name in names if other and other.table.find(name) and table.find(name)]
-    if other and names and names != ["block"]:
-        firsts = np.searchsorted(other.times, starts).clip(max=len(other.times) - 1)
+def _shared(listed: Rows, other: Rows, starts: np.ndarray, by: list[str]) -> list[pd.DataFrame]:
+    """Return what names the samples' trials and the listed ones alike, if anything does."""
+    table, firsts = (
+        listed.table,
+        np.searchsorted(other.times, starts).clip(max=len(other.times) - 1),
+    )
+    names = [n for n in by or ("block", "trial") if other.table.find(n) and table.find(n)]
+    if names and names != ["block"]:
         theirs = _keys(other, names).replace("", None).ffill().fillna("").iloc[firsts]
-        labels = []
-        for cells in (theirs, _keys(listed, names)):
-            label = pd.Series([str([*map(plain, row)]) for row in cells.to_numpy()])
-            labels.append(label + label.groupby(label).cumcount().astype(str))
-        found = pd.Series(starts, labels[0]).reindex(labels[1]).set_axis(listed.times.index)
-        if found.isna().all():
-            raise UserError(f"No row of '{table.name}' has the {names[-1]} of any of the samples.")
+        return [theirs, _keys(listed, names)]
+    files = other.table.files[other.times.index[firsts]]
+    if len(starts) < 2 or len(set(files)) < len(files):
+        return []
+
+    def stems(paths: pd.Series) -> pd.Series:
+        return paths.str.replace(r".*[/\\]", "", regex=True).str.replace(TABLE_NAME, "", regex=True)
+
+    own = stems(pd.Series([other.table.paths[file].name for file in files]))
+    for column in table.cells:
+        cells = stems(table.cells[column])
+        if cells.is_unique and own.isin(cells).mean() > 0.5 and not own.str.isdecimal().all():
+            return [own.to_frame(), cells.to_frame()]
+    numbers = own.str.findall(r"\d+")
+    if (counter := table.find("trial")) and numbers.map(len).nunique() == 1:
+        numbers = pd.DataFrame(numbers.tolist())
+        numbers = numbers.loc[:, numbers.nunique() > 1]
+        counted = _keys(listed, [counter])
+        if numbers.shape[1] == 1 and _labels(numbers).isin(_labels(counted)).all():
+            return [numbers, counted]
+    return []
+
+
+def _labels(cells: pd.DataFrame) -> pd.Index:
+    """Return a unique label for each row. `01` and `1.0` are `1`."""
+    cells = cells.replace(r"^0*(\d+)([.,]0*)?$", r"\1", regex=True)
+    label = pd.Series([str([*map(plain, row)]) for row in cells.to_numpy()])
+    return pd.Index(label + label.groupby(label).cumcount().astype(str))
+
+
+def _join(listed: Rows, data: Foreign, starts: np.ndarray, mapping: Mapping) -> None:
+    """Give the rows of a table with no times their trials': by what they share, or by order."""
+    table = listed.table
+    if data.rows and (keys := _shared(listed, data.rows[0], starts, list(mapping.trials.by))):
+        found = pd.Series(starts, _labels(keys[0])).reindex(_labels(keys[1]))
+        counts = [pd.to_numeric(cells.iloc[:, -1], errors="coerce") for cells in keys]
+        shift = counts[1].min() - counts[0].min()
+        if found.isna().all() or (abs(shift) > 0 and set(counts[0] + shift) == set(counts[1])):
+            theirs, own = (f"'{cells.iloc[0, -1]}' to '{cells.iloc[-1, -1]}'" for cells in keys)
+            raise UserError(
+                f"The trials of '{table.name}' run from {own}, and those of the samples from "
+                f"{theirs}. Number them alike or, to match them in order, rename its column "
+                f"'{keys[1].columns[-1]}'."
+            )
         if absent := found.isna().sum():
             data.notes.append(f"Rows of trials that have no samples were left out: {absent}.")
-        listed.times = found.dropna().sort_values()
+        if unlisted := len(starts) - found.count():
+            data.notes.append(f"Trials that have no row in the table of trials: {unlisted}.")
+        listed.times = found.set_axis(listed.times.index).dropna().sort_values()
     elif len(starts) == len(listed.times):
         listed.times[:] = starts
         data.notes.append("The table of trials has no times, so its rows are matched in order.")

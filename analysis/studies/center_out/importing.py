@@ -18,6 +18,10 @@ PAUSE = 0.05
 """Seconds without a sample that can hide a reach's peak speed, or its touch of the target."""
 ROUND_TRIP = 0.3
 """Seconds without a sample in which the hand could leave a place and return."""
+ASTRAY = 60
+"""Degrees from its target beyond which a reach was hardly aimed at it."""
+MOST_TARGETS = 24
+"""Directions that all lie within this many degrees may be radians, or the targets' numbers."""
 SCALE = "Check length_unit, origin and y_down, and under settings distance, cursor_gain and "
 CAUSES = {
     "no_response": f"{SCALE}response_time.",
@@ -38,6 +42,7 @@ def complete(data: Imported) -> None:
     clock = data.samples["time"].to_numpy()
     if any(trial.conditions.get("speed") is None for trial in trials):
         data.notes.append(f"A reach with no instructed speed is listed as {UNINSTRUCTED}.")
+    _check_directions(data, reach)
     for number, trial in enumerate(trials, 1):
         known = trial.conditions
         times, hand = data.path(trial.events["go"], trial.end)
@@ -78,6 +83,31 @@ def complete(data: Imported) -> None:
         "Onset, arrival and outcome were worked out from the path by the task's settings, unless "
         "the data had these events. A reach succeeded if it held the target, at whatever speed."
     )
+
+
+def _check_directions(data: Imported, reach: float) -> None:
+    """Doubt the directions where a third of the unperturbed reaches go quite another way."""
+    given, errors = [], []
+    for trial in data.trials:
+        known, hand = trial.conditions, data.path(trial.events["go"], trial.end)[1]
+        end = hand[np.abs(hand).argmax()] if len(hand) else 0
+        target = trial.target
+        way = known.get("direction") if target is None else np.angle(target, deg=True)
+        if way is not None and abs(end) > reach / 2 and known.get("perturbation") in (None, "none"):
+            given.append(way)
+            errors.append(abs(np.angle(end / np.exp(1j * np.radians(way)), deg=True)))
+    if (astray := sum(error > ASTRAY for error in errors)) <= max(2, len(errors) / 3):
+        return
+    problem = f"{astray} of {len(errors)} reaches go over {ASTRAY} deg away from their target."
+    if not 0 < np.ptp(given) <= MOST_TARGETS:
+        data.notes.append(f"{problem} Directions count anticlockwise from the right: check y_down.")
+        return
+    problem += f" The directions, {min(given):.3g} to {max(given):.3g}, seem not to be degrees"
+    if "direction" in data.mapping.trials.conditions:
+        raise UserError(f"{problem}. Convert them, or leave them out to take them from the path.")
+    data.notes.append(f"{problem}, and are kept as table_direction.")
+    for trial in data.trials:
+        trial.conditions["table_direction"] = trial.conditions.pop("direction", None)
 
 
 class _Seen(NamedTuple):

@@ -12,15 +12,18 @@ CAUSES = {
 
 def complete(data: Imported) -> None:
     trials, settings = data.trials, data.settings
+    slow = 0
     for trial in trials:
         shown, rt = trial.events["stimulus_on"], trial.conditions.get("rt")
         if "response" in trial.events:
-            rt = trial.events["response"] - shown if rt is None else rt
+            named = rt is not None and "rt" in data.mapping.trials.conditions
+            rt = rt if named else trial.events["response"] - shown
         elif rt is not None and rt > 0:
             trial.end = max(trial.end, trial.ensure("response", shown + rt))
         early = "early_press" in trial.events or (rt is not None and rt <= settings["min_rt"])
         early |= rt is None and trial.conditions.get("table_outcome") == "early"
         late = rt is None or rt > settings["max_rt"]
+        slow += late and rt is not None
         correct = None if early or late else trial.conditions.get("correct")
         scored = {True: "correct", False: "wrong", None: "unscored"}[correct]
         trial.conditions |= {
@@ -31,7 +34,7 @@ def complete(data: Imported) -> None:
     data.check_outcomes(CAUSES)
     data.notes.append(
         f"A press counts as a response from {1000 * settings['min_rt']:g} ms to "
-        f"{settings['max_rt']:g} s after its stimulus."
+        f"{settings['max_rt']:g} s after its stimulus." + f" Later ones: {slow}." * bool(slow)
     )
 
 

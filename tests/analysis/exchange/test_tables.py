@@ -296,3 +296,126 @@ def test_real_tables_import_by_the_mapping_proposed(data, tmp_path, name, units,
     assert len(session.trials) == trials
     if "samples" not in yaml.safe_load(proposed):
         assert 0.2 < session.trials["rt"].median() < 0.7
+
+
+CENTER_OUT = *UNITS, "task=center-out", "settings.distance=10 cm"
+
+
+def reaches():
+    """Eight reaches of 10 cm in four directions, each 2 s at 100 Hz and moving from 0.3 s."""
+    time = np.arange(200) / 100
+    way = np.clip((time - 0.3) * 20, 0, 10)
+    ends = [(1, 0), (0, 1), (-1, 0), (0, -1)] * 2
+    trials = [
+        pd.DataFrame({"trial": n + 1, "time": time + 2 * n, "x": way * x, "y": way * y})
+        for n, (x, y) in enumerate(ends)
+    ]
+    return pd.concat(trials, ignore_index=True).assign(direction=lambda t: (t.trial - 1) % 4 * 90)
+
+
+def test_subtotals_are_no_trials_and_initials_are_no_totals(tmp_path):
+    rows = [[f"{who},{n},0.4\n" for n in range(4)] for who in ("AB", "SD")]
+    text = "".join(["SubjectID,trial,rt\n", *rows[0], ",Mean,0.4\n", *rows[1]])
+    (path := tmp_path / "all.csv").write_text(text, encoding="utf-8")
+    sessions, _ = import_sessions(tmp_path, path)
+    assert {who: len(session.trials) for who, session in sessions.items()} == {"AB": 4, "SD": 4}
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("pp,rt\na,0.4\nb,0.5\n", "--set participant=pp"),
+        ("subject,rt\np1,0.4\nP1,0.5\n", "taken for one participant"),
+        ("word,rt\ntętno,0.4\nx,0.5\n".encode("cp1250"), "Windows-1252"),
+    ],
+)
+def test_what_was_assumed_is_said(load, content, note):
+    assert note in " ".join(load(content).meta["assumptions"])
+
+
+def test_the_mapping_may_name_the_column_of_ids(load):
+    session = load("Subject,rt\nS1,0.4\nS1,0.5\n", "trials.conditions.who=Subject")
+    assert session.trials["who"].tolist() == ["S1", "S1"]
+
+
+def test_psychopy_key_presses_beside_a_mouse(load):
+    table = pd.DataFrame({"practice.thisN": [0, None, None], "trials.thisN": [None, 0, 1]})
+    table = table.assign(rt=["[0.4]", "[0.5, 0.9]", "[]"])
+    table[["mouse.x", "mouse.y", "mouse.time"]] = "[0.1, 0.2, 0.3]"
+    trials = load(table.to_csv(index=False), "task=pattern-rt").trials
+    np.testing.assert_allclose(trials["rt"].astype(float), [0.4, 0.5, np.nan])
+    assert trials["practice"].tolist() == [True, False, False]
+    with pytest.raises(UserError, match="is a list"):
+        load('rt,side\n"[0.4, 0.5]",L\n"[0.6, 0.5]",R\n', "task=pattern-rt")
+
+
+@pytest.mark.parametrize("rt", [0.9, 900])
+def test_a_response_event_outranks_a_column_that_the_mapping_does_not_name(load, rt):
+    events = f"onset,trial_type,rt\n1,stimulus_on,{rt}\n1.5,response,\n"
+    assert load(None, "task=pattern-rt", events=events).trials["rt"].tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    "listed", ["log,side\nC:\\a\\r_03.csv,c\nr_01.csv,a\nr_02,b\n", "trial,side\n3.0,c\n1,a\n2,b\n"]
+)
+def test_a_table_of_trials_finds_each_file(load, tmp_path, listed):
+    (folder := tmp_path / "files").mkdir()
+    for n, x in enumerate(X, 1):
+        pd.DataFrame({"time": TIME, "x": x, "y": -x}).to_csv(folder / f"r_0{n}.csv", index=False)
+    assert load(folder, *UNITS, events=listed).trials["side"].tolist() == ["a", "b", "c"]
+
+
+def test_tables_that_count_from_0_and_from_1_are_not_joined(load):
+    listed = "trial,side\n" + "".join(f"{n},L\n" for n in range(8))
+    with pytest.raises(UserError, match="Number them alike"):
+        load(reaches().to_csv(index=False), *UNITS, events=listed)
+
+
+@pytest.mark.parametrize("scale", [np.pi / 180, 1 / 90], ids=["radians", "numbers"])
+def test_directions_that_are_no_degrees(load, scale):
+    text = reaches().assign(direction=lambda t: t.direction * scale).to_csv(index=False)
+    assert load(text, *CENTER_OUT).trials["direction"].tolist() == [0, 90, 180, 270] * 2
+    with pytest.raises(UserError, match="not to be degrees"):
+        load(text, *CENTER_OUT, "trials.conditions.direction=direction")
+
+
+def test_a_mirrored_axis_is_pointed_out(load):
+    session = load(reaches().to_csv(index=False), *CENTER_OUT, "y_down=true")
+    assert "4 of 8 reaches go over" in " ".join(session.meta["assumptions"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t[(t[["trial", "x", "y"]].diff() != 0).any(axis=1)],
+        lambda t: t.assign(time=(t.time - (t.trial - 1) / 100).round(2)),
+    ],
+    ids=["a mouse log whose cursor is put back", "trials that share their edge's time"],
+)
+def test_the_jump_between_trials_spoils_none(load, change):
+    trials = load(change(reaches()).to_csv(index=False), *CENTER_OUT).trials
+    assert trials["outcome"].tolist() == ["success"] * 8
+    assert trials["direction"].tolist() == [0, 90, 180, 270] * 2
+    assert np.ptp(trials["rt"]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda t: t.assign(time=t.time.round(1)), "were rounded"),
+        (lambda t: pd.concat([t, t.assign(x=t.x + 30)]).sort_index(kind="stable"), "each marker"),
+        (lambda t: t.rename(columns={"x": "x (mm)", "y": "y (cm)"}), "different units"),
+    ],
+)
+def test_samples_that_cannot_be_one_path_are_refused(load, change, cause):
+    with pytest.raises(UserError, match=cause):
+        load(change(reaches()).to_csv(index=False), *UNITS)
+
+
+def test_matlab_with_more_trials_than_samples_and_a_third_side(load, tmp_path):
+    many = np.tile(X, (10, 1))
+    savemat(path := tmp_path / "all.mat", {"time": TIME, "pos": np.stack([many, -many], axis=2)})
+    session = load(path, *UNITS, "samples.x=pos_1", "samples.y=pos_2")
+    assert len(session.trials) == 30
+    np.testing.assert_allclose(session.samples["y"], -many.ravel())
+    assert describe_table(path).count("sheet:") == 2
