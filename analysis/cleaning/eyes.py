@@ -68,7 +68,8 @@ def fit_blinks(recording: Recording, names: list[str]) -> BlinkFit:
     for first, _, last in spans * factor:
         clear[first:last] = False
     # Fitted between the blinks: among them, a small error in the field would hide them.
-    noise = np.cov(signals[:, clear])
+    # Differences give the fast rhythms their weight, so that they are disturbed least.
+    noise = np.cov(np.diff(signals)[:, clear[1:]])
     noise += 1e-3 * np.trace(noise) / len(noise) * np.eye(len(noise))
     sought = np.linalg.solve(noise, field)
     weights = np.eye(len(field)) - np.outer(field, sought / (sought @ field))
