@@ -12,7 +12,7 @@ from itertools import cycle, islice
 from pathlib import Path
 from random import Random
 
-from timing import goal, spread
+from timing import goal
 from virtual_screen import some_screen
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -25,9 +25,6 @@ def main(count: int = 200, seed: int = 1) -> None:
         bench = Bench(Path(scratch), seed)
         session = bench.run(kinds)
         print(f"{count} faults; attempts: {session.attempts['status'].value_counts().to_dict()}")
-        onsets, events = session.trials.set_index("attempt")["onset"], session.events
-        pulses = events[events["trial_type"] == "pulse"].set_index("attempt")["trigger_time"]
-        spread("code's error, 50 ms after onset", (pulses - onsets - 0.05).dropna().abs())
     times = defaultdict(list)
     for kind, took, allowed in bench.removals:
         times[kind, allowed].append(took)

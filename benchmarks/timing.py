@@ -41,11 +41,13 @@ PULSES = """
 from motorlab.tasks import *
 def trial(task, settings, conditions):
     yield task.show(Disc(CENTRE, 1))
+    yield task.wait(conditions["phase"])  # an onset falls anywhere in a frame
     onset = yield task.move_off(0)
     yield task.wait(0.05)
     task.mark("pulse")
     return {"due": onset.time + 0.05}
-STUDY = Study(TaskSettings, lambda settings, rng: [{}] * 500, trial, {"pulse": 1})
+plan = lambda settings, rng: [{"phase": rng.uniform(0, 1 / 60)} for _ in range(500)]
+STUDY = Study(TaskSettings, plan, trial, {"pulse": 1})
 """
 
 

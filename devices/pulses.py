@@ -97,6 +97,8 @@ class Pulser:
         head = self._queue[:1]
         if self._lower_at < math.inf or not head:
             return self._lower_at
+        if reserved is UNRESERVED:
+            return self._free_at
         since, time = reserved
         length = (self.output.own_pulse or self.settings.pulse) + self.settings.gap
         in_the_way = max(self._free_at, self._clock()) + length > time + 1e-9

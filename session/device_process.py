@@ -226,9 +226,9 @@ class _Server:
                     self._relocate(command.record)
                 else:
                     self._hub.take(Signal(*command) if type(command) is tuple else command)
-            if self._hub.outputs_due < math.inf:
+            if type(command) is tuple:
                 self._hub.serve_outputs()
-                self._wake_pulses()
+            self._wake_pulses()
 
     def _relocate(self, record: Path | None) -> None:
         self._writer.stop()
@@ -237,6 +237,8 @@ class _Server:
         self._shared.numbers[RELOCATED] += 1
 
     def _wake_pulses(self) -> None:
+        if self._hub.outputs_due == math.inf:
+            return
         for pulser, waker in self._wakers.items():
             if self._hub.due(pulser) < self._planned[pulser]:
                 waker.set()

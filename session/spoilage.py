@@ -33,6 +33,8 @@ class Spoilage:
     def look(self, samples: list[Sample]) -> str:
         """Take a frame's samples, and return what has spoiled it, if anything."""
         stage, start, gap = self._stage, self._start, 0.0
+        if samples and samples[-1][0] - self._seen <= self.fine and math.isfinite(sum(samples[-1])):
+            samples = samples[-1:]  # no gap that counts can lie before it
         for time, x, y in samples:
             gap = max(gap, time - max(self._sampled, start))
             if time - self._seen > self._gap:

@@ -39,6 +39,7 @@ class _Store:
         # log. They take turns by the lock of an empty database, which a killed process gives up.
         turn = path.with_name(TURN) if shared else ":memory:"
         self._turn = sqlite3.connect(turn, timeout=LAG, check_same_thread=False)
+        self._first = True
 
     def commit(self, rows: Sequence[Row], columns: dict[str, str]) -> None:
         # An open file that was deleted or moved still takes writes, on most systems.
@@ -46,7 +47,10 @@ class _Store:
             raise FileNotFoundError
         if not rows:
             return
-        self._turn.executescript("PRAGMA journal_mode=MEMORY; BEGIN EXCLUSIVE")
+        if self._first:  # not on opening, which must not wait for the other's turn
+            self._turn.execute("PRAGMA journal_mode=MEMORY").fetchall()
+            self._first = False
+        self._turn.execute("BEGIN EXCLUSIVE")
         try:
             with self.connection:
                 self.connection.execute("BEGIN IMMEDIATE")
