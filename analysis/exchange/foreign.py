@@ -130,15 +130,15 @@ def check_scale(samples: pd.DataFrame) -> None:
             f"The samples would be {step:.3g} s apart. Check the unit of the times, "
             "and that their column is the clock."
         )
-    moves = np.hypot(np.diff(samples["x"]), np.diff(samples["y"]))
-    timeless = moves[(steps == 0) & (moves > 0)]
+    moves = np.hypot(*(np.diff(samples[axis].iloc[:500_000]) for axis in "xy"))
+    timeless = moves[(steps[: len(moves)] == 0) & (moves > 0)]
     if len(timeless) > 0.4 * (moves > 0).sum() and (step > TICK or np.median(timeless) > APART):
         raise UserError(
-            f"{len(timeless):,} rows have the time of the row above, and another position. If the "
+            "Many rows have the time of the row above, and another position. If the "
             "times were rounded, import the original file, or give samples.rate. If each marker "
             "has its own rows, keep the hand's."
         )
-    travel = (samples[["x", "y"]].max() - samples[["x", "y"]].min()).max()
+    travel = max(samples[axis].max() - samples[axis].min() for axis in "xy")
     if travel > WIDEST:
         raise UserError(
             f"The hand would travel {travel:,.6g} cm. Check the unit of the positions or, if a "

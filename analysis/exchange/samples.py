@@ -151,10 +151,12 @@ def add_samples(data: Foreign, table: Table, mapping: Mapping) -> Mapping:
     if not apart or (not keys.separate and (back & ~fresh).any()):
         _check_clock(whole, table, columns, back & ~(fresh & apart), False)
         # A trial's last rows may have the time at which the next begins, yet are not of that one.
-        moments, pieces = own.copy(), begins
-        for first in np.flatnonzero(fresh[1:] & (own[1:] == own[:-1])) + 1:
-            moments[np.searchsorted(own, own[first]) : first] -= 1e-6
-        samples["time"] = moments
+        moments, pieces = own, begins
+        if len(ties := np.flatnonzero(fresh[1:] & (own[1:] == own[:-1])) + 1):
+            moments = own.copy()
+            for first in ties:
+                moments[np.searchsorted(own, own[first]) : first] -= 1e-6
+            samples["time"] = moments
     else:
         # Where the table says what a trial is, the clock restarts with one, or with an event.
         known = fresh.sum() > 1 or bool(by)
