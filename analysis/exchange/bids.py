@@ -144,6 +144,8 @@ def _record_changes(session: Session, options: BaseOptions) -> dict[str, Any]:
         protocol = parse_document(session.meta["protocol_yaml"], "protocol.yaml").data
         own = protocol.get("analysis") or {}  # a lab's study may have further keys
         changes["protocol_yaml"] = dump(protocol | {"analysis": own | analysis})
+    if session.meta.get("task_path"):
+        changes["task_path"] = ""
     if imported := session.meta.get("imported"):
         changes["imported"] = imported | {"files": [f | {"name": None} for f in imported["files"]]}
     return changes
