@@ -10,7 +10,7 @@ import pandas as pd
 from motorlab import UserError
 from motorlab.analysis.exchange.table import Table, plain
 from motorlab.analysis.recording.channels import one_channel
-from motorlab.analysis.recording.marks import list_marks
+from motorlab.analysis.recording.marks import breaks, list_marks
 from motorlab.protocols.mapping import Mapping
 from motorlab.protocols.options.recording import RecordingOptions
 from motorlab.tasks.units import suggest
@@ -160,7 +160,16 @@ def read_markers(data: Foreign, raw: Any, mapping: Mapping, options: RecordingOp
         if chosen.any():
             # A code can be both on a trigger channel and among the annotations.
             source = marks["source"][chosen].mode()[0]
-            data.add_events(marks["time"][chosen & (marks["source"] == source)], ours)
+            own = marks[chosen & (marks["source"] == source)]
+            data.add_events(own["time"], ours)
+            if source != "annotations" and pd.notna(code := own["code"].iloc[0]):
+                codes = marks["code"][marks["source"] == source]
+                if more := ((codes & 255 == code) & (codes != code)).sum():
+                    data.notes.append(
+                        f"{more} more codes on {source} are {code} with higher bits set, as a held "
+                        "button sets them, and were not taken. To take them too, add "
+                        "--set recording.mask=255."
+                    )
         else:
             absent.append(theirs)
         taken |= chosen
@@ -172,7 +181,15 @@ def read_markers(data: Foreign, raw: Any, mapping: Mapping, options: RecordingOp
             if absent
             else "Say which of the recording's markers are which events, as --marker 'S 1=go'."
         )
-        raise UserError(f"{problem} Its markers, and their numbers, are: {listed}.")
+        raise UserError(
+            f"{problem} Its markers, and their numbers, are: {listed}. For another channel that "
+            "`motorlab inspect` lists, add --set recording.trigger_channel=NAME."
+        )
+    if pauses := len(breaks(raw)) - 2:
+        data.notes.append(
+            f"The recording has gaps or joins ({pauses}). Times count only its samples, so an "
+            "interval across one is too short by what was lost."
+        )
     data.ends = data.ends or [(raw.n_times - 1) / raw.info["sfreq"]]
 
 

@@ -113,7 +113,10 @@ def unpacked(path: Path) -> bytes:
 def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
     """Return a text file as each separator would split it."""
     advice = ", or name its encoding, as in --set encoding=windows-1250 or encoding=shift-jis."
-    binary = UserError(f"'{path}' is not text in a known encoding. Save it as CSV in UTF-8.")
+    binary = UserError(
+        f"'{path}' is not text in a known encoding, nor a workbook or a recording that motorlab "
+        "reads. If it is a table, save it as CSV in UTF-8; if a recording, export it as EDF or FIF."
+    )
     try:
         codec = encoding_of(raw)
     except UnicodeDecodeError as error:
@@ -122,7 +125,9 @@ def text_sheets(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
             raise binary if b"\0" in raw else foreign from None
     if encoding and codec == "cp1252":  # Unicode shows itself, and another table may be in it
         codec = encoding
-    if b"\0" in raw and b"\0" not in "a".encode(codec):
+    if b"\0" in raw and (
+        b"\0" not in "a".encode(codec) or "\0" in raw[:4096].decode(codec, "replace")
+    ):
         raise binary
     if raw.count(b"\n") > MAX_ROWS + 1000:  # at once, rather than after reading that many
         raise too_large(path, f"{MAX_ROWS:,} rows")

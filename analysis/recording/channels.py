@@ -75,15 +75,21 @@ def infer_types(names: Sequence[str]) -> list[str]:
             groups[contact[1] + contact[3]].append((name, int(contact[2])))
     scalp = _is_cap([name for name in plain if name not in types], set(groups), "EXG1" in plain)
     banks = sum(len(group) == 32 for group in groups.values())  # BioSemi's A1 to A32, B1 to B32
+    # A few depth electrodes beside a whole cap: long rows that no scalp system has.
+    foreign = {stem for stem, group in groups.items() if any(n not in standard for n, _ in group)}
+    deep = [s for s in foreign - NUMBERED if s[1:] and len(groups[s]) > 5 and s + "Z" not in plain]
+    mixed = len(deep) > 1 and "CZ" in plain and "Z" not in groups
     for stem, group in groups.items():
+        capped = scalp and not (mixed and stem in foreign)
+        counted = stem in NUMBERED or bool(re.search(r"[ _]CH(AN(NEL)?)?$", stem))
         numbers = sorted({number for _, number in group})
         in_a_row = any(b - a == 3 for a, b in zip(numbers, numbers[3:], strict=False))
-        if "'" not in stem and (scalp or not in_a_row or (stem in NUMBERED and len(groups) < 3)):
+        if "'" not in stem and (capped or not in_a_row or (counted and len(groups) < 3)):
             continue
         if numbers[-1] <= LONGEST_SHAFT:
             types |= {name: "seeg" for name, _ in group}
         elif not (banks and len(stem) == 1 and "A" in groups):
-            types |= {name: "eeg" if stem in NUMBERED else "ecog" for name, _ in group}
+            types |= {name: "eeg" if counted else "ecog" for name, _ in group}
     shafts = {stem: types[group[0][0]] for stem, group in groups.items() if group[0][0] in types}
     for name, whole in zip(plain, names, strict=True):
         stem = re.sub(r"[-_ .]*(\d.*)?$", "", name, count=1)
@@ -99,7 +105,7 @@ def _is_cap(names: list[str], stems: set[str], biosemi: bool) -> bool:
     known = [name for name in names if name in _standard()]
     if any(name.endswith("Z") for name in known) and len(known) > len(names) / 2:
         return True
-    if len(known) == len(names) and len(stems) > 1 and stems & {"FC", "CP", "AF", "PO"}:
+    if len(known) == len(names) and len(stems) > 1 and stems & {"FP", "FC", "CP", "AF", "PO"}:
         return True
     # ANT's equidistant caps have a midline Z, with rows to the left and the right of it.
     rows = {stem for stem in stems if re.fullmatch(r"Z|[LR][A-HLR]?", stem)}

@@ -122,12 +122,15 @@ def read_edf(path: Path) -> tuple[Any, bool]:
         number = int(_number(head[252:256]))
         fields = {key: [file.read(size) for _ in range(number)] for key, size in FIELDS.items()}
     first, width = 256 * (number + 1), 3 if head[0] == 0xFF else 2
-    if (held := path.stat().st_size - first) < 0:
+    if (size := path.stat().st_size) < first:
         raise EOFError("it ends within its header")
     labels, units = ([_text(field) for field in fields[key]] for key in ("label", "unit"))
-    low, high, least, most, counts = (
-        np.array([_number(field) for field in fields[key]])
-        for key in ("low", "high", "digital_low", "digital_high", "count")
+    counts = np.array([_number(field) for field in fields["count"]])
+    low, high, least, most = (
+        np.array(
+            [0 if n in NOTES else _number(x) for n, x in zip(labels, fields[key], strict=True)]
+        )
+        for key in ("low", "high", "digital_low", "digital_high")
     )
     gains = np.where(high == low, 1, high - low) / np.where(most == least, 1, most - least)
     places = np.append(0, np.cumsum(counts) * width).astype(int).tolist()
@@ -138,6 +141,12 @@ def read_edf(path: Path) -> tuple[Any, bool]:
     kept = [n for n in range(number) if labels[n] not in NOTES and counts[n]]
     if not kept:
         raise NoRunError(path, "only annotations")
+    said = int(_number(head[184:192].strip() or b"0"))
+    promised = _number(head[236:244].strip() or b"-1")  # -1 where the file was never closed
+    # Some programs pad the header, and others misstate its length. The file's size tells which.
+    if said > first and size - first != promised * places[-1]:
+        first = said if promised > 0 or (size - first) % places[-1] else first
+    held = max(0, size - first)
     records = Records(path.resolve(), first, places[-1], held // places[-1], width)
     if not records.count:
         raise EOFError("it holds no samples")
@@ -153,10 +162,11 @@ def read_edf(path: Path) -> tuple[Any, bool]:
             seen = np.hstack([records.values(records.mapped(at, at + 2), signal) for at in starts])
             signal.stepped = bool(2 * np.count_nonzero(np.diff(seen)) < len(seen))
             if coded and signal.stepped and width == 3:
-                if np.abs(seen).min() > 255:  # a word of status bits, under the EEG's gain
+                copied = units[n] == "Boolean" or np.count_nonzero(gains[kept] == gains[n]) > 1
+                if copied and np.abs(seen).min() > 255:  # status bits, under the EEG's gain
                     signal.gain, signal.offset = 1.0, 0.0
                 if np.isclose(signal.gain, 1):
-                    signal.mask = 2**17 - 1  # BioSemi's higher bits tell the amplifier's state
+                    signal.mask = 2**16 - 1  # BioSemi's higher bits tell the amplifier's state
         other = units[n] and not si_scale(units[n]) and 2 * voltages > len(kept)
         types.append("stim" if coded else "misc" if other else "eeg")
     names = [labels[n] or f"Channel {n + 1}" for n in kept]
@@ -169,7 +179,6 @@ def read_edf(path: Path) -> tuple[Any, bool]:
             stated(raw).rates[name] = counts[n] / seconds
     lists = [signals[n] for n in range(number) if labels[n] in NOTES]
     _set_time(raw, *_read_notes(records, lists), seconds, head[196:197] == b"D")
-    promised = _number(head[236:244])  # -1 where the recorder did not close the file
     return raw, records.count >= promised if promised > 0 else not held % records.size
 
 

@@ -52,7 +52,7 @@ FORMATS = {
     "4D/BTi": Format(r"[ce],rf.*|.*_pdf(_\w+)?", readers.read_4d, Path.is_file),
     "FIL OPM": Format(r".*_meg\.bin", readers.read_fil),
     "Artemis 123": Format(r".*\.bin", readers.read_artemis, _has(".txt")),
-    "EDF": Format(rf".*\.edf{PACKED}", read_edf),
+    "EDF": Format(rf".*\.(edf\+?|rec){PACKED}", read_edf),
     "BDF": Format(rf".*\.bdf{PACKED}", read_edf),
     "GDF": Format(rf".*\.gdf{PACKED}", readers.read_gdf),
     "BrainVision": Format(r".*\.[va]hdr", readers.read_brainvision),
@@ -127,6 +127,11 @@ def find_recordings(folder: Path) -> list[Path]:
     if len(found) > 1:
         found = [p for p in found if not re.search(EMPTY_ROOM, p.name) and _is_run(p)] or found
     return sorted(found, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(12), p.name))
+
+
+def is_recording(path: Path) -> bool:
+    """Return whether this is a recording, one of its files, or a folder that holds one."""
+    return bool(main_file(path) or (path.is_dir() and find_recordings(path)))
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:

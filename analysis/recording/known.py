@@ -9,6 +9,7 @@ import numpy as np
 
 from motorlab import UserError
 from motorlab.analysis.recording.aligned import Run
+from motorlab.analysis.recording.stated import stated
 from motorlab.session.storage.stored import Session
 
 
@@ -37,9 +38,13 @@ def known_runs(session: Session, raw: Any) -> list[Run] | None:
 
 
 def _is_same(raw: Any, probe: list[float]) -> bool:
-    """Trigger channels do not count: some are made by the reader, and differ between releases."""
-    signal = np.tile(np.array(raw.get_channel_types())[_picks(raw)] != "stim", 6)
-    return np.allclose(_probe(raw)[signal], np.array(probe)[signal], 1e-5, 0)
+    """Releases differ in the trigger channels that a reader makes, in how they resample a slower
+    channel, and in the units that they understand. So none of these counts."""
+    picks, kinds, slower = _picks(raw), raw.get_channel_types(), stated(raw).rates
+    counted = [kinds[n] != "stim" and raw.ch_names[n] not in slower for n in picks]
+    now, then = (np.reshape(values, (6, 6))[:, counted] for values in (_probe(raw), probe))
+    units = 1000.0 ** np.arange(-3, 2)[:, None, None]
+    return bool(np.isclose(now, then * units, 1e-5, 0).all(axis=1).any(axis=0).all())
 
 
 def _picks(raw: Any) -> np.ndarray:

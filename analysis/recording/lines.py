@@ -22,6 +22,8 @@ BLOCK = 1 << 17
 LONGEST_PULSE = 0.15
 """Seconds. A level that lasts longer may be a state, and its end may be what was sent."""
 NO_LINES = (*NEURAL, *ELECTRODES, "ref_meg", "chpi")
+PORT_NAMES = r"(?i)EVENT|MARK|MKR|TRIG|DIGI|STIM|CODE"
+"""Channels whose codes may stay until the next one, as a slow sensor's values do."""
 Steps = tuple[np.ndarray, np.ndarray]
 
 
@@ -57,6 +59,10 @@ class Line:
         return np.diff(edges.times)[edges.codes[:-1] == 1]
 
     @property
+    def brief(self) -> bool:
+        return bool(len(self.widths) and np.quantile(self.widths, 0.75) <= LONGEST_PULSE)
+
+    @property
     def even(self) -> bool:
         """Whether its pulses are of one width, and longer than the flicker of an idle input."""
         if not len(self.widths):
@@ -72,12 +78,15 @@ def find_lines(raw: Any, names: Sequence[str] = ()) -> list[Line]:
     sfreq, rates = raw.info["sfreq"], stated(raw).rates
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     names = names or [name for name, kind in types.items() if kind not in NO_LINES]
-    lines = []
+    lines, rare, heights = [], [], {}
     for digital in (True, False):
         chosen = [name for name in names if (types[name] == "stim") == digital]
         for name, values in read_lines(raw, chosen, float if digital else np.float32):
             steps = edges = None
-            if is_stepped(values) and (not _flickers(values) if digital else _has_levels(values)):
+            held = bool(re.search(PORT_NAMES, name))
+            if is_stepped(values) and (
+                not _flickers(values) if digital else _has_levels(values, held)
+            ):
                 steps = code_steps(values)
             if digital and steps is not None:
                 edges = _two_levels(steps, sfreq)
@@ -87,7 +96,13 @@ def find_lines(raw: Any, names: Sequence[str] = ()) -> list[Line]:
                 steps = code_steps(values)  # resampling leaves ripples on the codes
             if edges or (steps is not None and len(steps[0]) > 1):
                 lines.append(Line(name, rates.get(name, sfreq), digital, steps, edges or None))
-    return lines + list(_ports(lines, names, sfreq))
+            elif edges := find_edges(values, sfreq, rare=True):
+                rare.append(Line(name, rates.get(name, sfreq), digital, None, edges))
+            heights[name] = np.ptp(values)
+    # A port's line that rose only a few times looks like an artefact, but for its height.
+    usual = np.median([heights[line.name] for line in lines]) if lines else np.nan
+    rare = [line for line in rare if 0.7 * usual < heights[line.name] < 1.4 * usual]
+    return lines + list(_ports(lines + rare, names, sfreq))
 
 
 def coded_electrodes(raw: Any) -> list[str]:
@@ -98,11 +113,9 @@ def coded_electrodes(raw: Any) -> list[str]:
     still = np.mean([(np.diff(x) == 0).mean(axis=1) for x in glimpses(raw, names, 0.5, 6)], axis=0)
     quiet = [name for name, share in zip(names, still, strict=True) if share > 0.75]
     quiet = [name for name in quiet if not on_scalp(name)] if len(quiet) < len(names) else []
-    return [
-        name
-        for name, values in read_lines(raw, quiet)
-        if is_stepped(values) and _has_levels(values)
-    ]
+    coded = [name for name, x in read_lines(raw, quiet) if is_stepped(x) and _has_levels(x)]
+    ports = {re.sub(r"\d+", "0", name) for name in coded}  # with their rare and idle lines
+    return [name for name in quiet if re.sub(r"\d+", "0", name) in ports]
 
 
 def pulsed_electrodes(raw: Any) -> list[str]:
@@ -177,10 +190,11 @@ def decode(
     return samples[kept], values[kept]
 
 
-def find_edges(line: np.ndarray, sfreq: float) -> Pulses | None:
+def find_edges(line: np.ndarray, sfreq: float, rare: bool = False) -> Pulses | None:
     """Return where a two-level line leaves its resting level (code 1) and comes back (code 0).
 
-    Each time is that of the crossing halfway between the levels. Any other line gives None.
+    Each time is that of the crossing halfway between the levels. Any other line gives None,
+    and so does one with only a few pulses, unless they may be `rare`.
     """
     if len(line) < 8 or not np.isfinite(line).any():
         return None
@@ -189,14 +203,18 @@ def find_edges(line: np.ndarray, sfreq: float) -> Pulses | None:
     starts = np.arange(0, len(line), max(1, int(2 * sfreq)))
     # Heights are taken window by window, so that one large artefact does not set the threshold.
     peaks = np.maximum.reduceat(line, starts), -np.minimum.reduceat(line, starts)
-    tops = [np.sort(side)[-1 - min(len(side) // 10, 4 + len(side) // 100)] for side in peaks]
+    spared = 0 if rare else min(len(starts) // 10, 4 + len(starts) // 100)
+    tops = [np.sort(side)[-1 - spared] for side in peaks]
     if max(tops) <= 6 * np.median(np.abs(np.diff(line[:200_000]))):
         return None
-    sides = []
+    swings = []
     for sign, side, top in zip((1, -1), peaks, tops, strict=True):
-        if top > 0.6 * max(tops):
+        if top > 0.25 * max(tops):  # above a filter's ringing
             edges = _crossings(line / (sign * np.median(side[side > top / 2])), sfreq)
-            sides += [edges] if edges else []
+            swings += [(edges, top > 0.6 * max(tops))] if edges else []
+    # A weak swing counts if it comes with each strong one: the input may have clipped it.
+    counts = [len(edges) for edges, strong in swings if strong]
+    sides = [e for e, strong in swings if strong or any(abs(len(e) - n) < n / 10 for n in counts)]
     if len(sides) == 2:  # an AC-coupled input swings one way at the start, the other at the end
         waits = [_wait(*pair) for pair in (sides, sides[::-1])]
         return sides[int(waits[1] < waits[0])]
@@ -243,7 +261,9 @@ def _rests_at(there: np.ndarray, times: np.ndarray) -> bool:
     if not len(stays) or not len(trips):
         return False
     brief = np.median(trips) <= min(LONGEST_PULSE, np.quantile(stays, 0.75) / 4)
-    return bool(brief or (there[0] and there[-1] and stays.sum() > trips.sum()))
+    spreads = [np.ptp(np.quantile(spell, [0.25, 0.75])) for spell in (trips, stays)]
+    even = len(trips) >= FEWEST and spreads[0] < spreads[1] / 4
+    return bool(brief or (there[0] and there[-1] and (even or stays.sum() > trips.sum())))
 
 
 def _whole_numbers(values: np.ndarray) -> np.ndarray | None:
@@ -271,12 +291,13 @@ def _flickers(line: np.ndarray) -> bool:
     return bool(min((blips < 0).sum(), (blips > 0).sum()) > max(FEWEST, len(changes) / 20))
 
 
-def _has_levels(line: np.ndarray) -> bool:
+def _has_levels(line: np.ndarray, held: bool = False) -> bool:
     """Return whether a stepped channel has a port's few values, and not a slow sensor's."""
     starts = np.flatnonzero(np.append(True, line[1:] != line[:-1]))
     values = np.nan_to_num(line[starts]).astype(float)
     levels, counts = np.unique(values, return_counts=True)
-    if len(levels) > 256 or max(counts[0], counts[-1]) < max(FEWEST, len(values) / 8):
+    rests = max(counts[0], counts[-1]) >= max(FEWEST, len(values) / 8)
+    if len(levels) > 256 or not (rests or (held and len(values) > FEWEST)):
         return False  # a port comes back to rest, below or above all of its codes
     if (codes := _whole_numbers(values)) is None:
         return False

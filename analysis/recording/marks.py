@@ -47,7 +47,11 @@ def list_marks(raw: Any, options: RecordingOptions | None = None) -> pd.DataFram
         if named
         or line.digital
         or (line.coded and not line.bits)
-        or (not others and (line.steps is not None or line.even) and len(table) >= FEWEST)
+        or (
+            not others
+            and (line.steps is not None or line.even or line.brief)
+            and len(table) >= FEWEST
+        )
     ]
     whole = [set(table["time"]) for line, table in found if not line.bits]
     found = [

@@ -186,15 +186,19 @@ def read_egi(path: Path) -> Read:
 
         reader.print = lambda *_: None  # it remarks on a file that it does not need, at each read
     raw = mne.io.read_raw_egi(path)
-    if path.is_file():  # MNE leaves the simple binary format's integers in microvolts
-        unscaled = [c["ch_name"] for c in raw.info["chs"] if c["cal"] not in (1e-6, 1.0)]
-        rescale(raw, dict.fromkeys(unscaled, 1e-6))
+    header = raw._raw_extras[0]
+    if path.is_file() and header["bits"] and header["value_range"]:
+        # The header's range is in microvolts, which MNE takes for volts.
+        step = header["value_range"] / 2 ** header["bits"] * 1e-6
+        electrodes = raw.info["chs"][: header["n_channels"]]
+        rescale(raw, {c["ch_name"]: step / c["cal"] for c in electrodes})
     return raw, True
 
 
 def read_eximia(path: Path) -> Read:
     raw = mne.io.read_raw_eximia(path)
-    rescale(raw, dict.fromkeys(raw.ch_names[3:], 1e-6))  # MNE leaves them in microvolts
+    # The converter spans 10 V behind a gain of 2000, so a step is 0.076 µV. MNE has 0.076 V.
+    rescale(raw, {c["ch_name"]: 1e-6 for c in raw.info["chs"][3:] if c["cal"] > 1e-3})
     return raw, path.stat().st_size % (2 * len(raw.ch_names)) == 0
 
 
@@ -262,7 +266,7 @@ def read_nicolet(path: Path) -> Read:
 
 
 def read_bci2000(path: Path) -> Read:
-    """MNE gives the converter's counts, and leaves out the header's gains and names."""
+    """MNE gives the converter's counts, and leaves out the header's offsets, gains and names."""
     raw = mne.io.read_raw_bci2k(path, preload=True)
     length = re.findall(rb"HeaderLen= *(\d+)", head_of(path, 256))[0]
     text = text_of(head_of(path, int(length)))
@@ -272,6 +276,12 @@ def read_bci2000(path: Path) -> Read:
         found = re.search(rf" {key}= +{len(names)} +(.*)", text)
         return found[1].split()[: len(names)] if found else []
 
+    if re.search(r" SamplingRate= +[\d.]+kHz", text) and raw.info["sfreq"] < 100:
+        with raw.info._unlock():
+            raw.info.update({key: raw.info[key] * 1000 for key in ("sfreq", "lowpass")})
+    for row, offset in zip(raw._data, listed("SourceChOffset"), strict=False):
+        with suppress(ValueError):  # `auto`
+            row -= float(offset)
     gains = [re.fullmatch(r"([-+.\deE]+)(\D*)", gain) for gain in listed("SourceChGain")]
     if gains and all(gains):
         scales = [float(gain[1]) * (si_scale(gain[2]) or 1e-6) for gain in gains if gain]

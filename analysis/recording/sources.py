@@ -137,8 +137,7 @@ class Sources:
                 yield from self._codes(line, *line.steps)
                 at = decode(*line.steps, self.options.mask, 0, self.sfreq)[0]
                 yield from self._uncoded("pulses", line.name, (at - 0.5) / self.sfreq, line.rate)
-            brief = len(line.widths) and np.quantile(line.widths, 0.75) <= LONGEST_PULSE
-            pulsed = self.named or line.digital or line.even or brief
+            pulsed = self.named or line.digital or line.even or line.brief
             if line.edges and pulsed and not (line.coded and line.digital):
                 starts = line.edges.times[line.edges.codes == 1]
                 yield from self._uncoded("pulses", line.name, starts, line.rate)
@@ -196,6 +195,8 @@ class Sources:
             logged = _apart(logged[np.isin(logged.codes, known)])
             yield source(logged, _apart(Pulses.of(notes["time"][known.index], known)), "names")
         coded = notes.dropna(subset="code")
+        again = (coded["code"].diff() == 0).fillna(False) & (coded["name"] != coded["name"].shift())
+        coded = coded[~(again & (coded["time"].diff() <= LONGEST_PULSE))]  # `on 3`, then `off 3`
         codes = coded["code"].to_numpy(np.int64) & (self.options.mask or -1)
         numbered = _ored(Pulses.of(coded["time"], codes >> (self.options.shift or 0)))
         for sent in self.outputs:
@@ -211,12 +212,15 @@ class Sources:
         if len(known) >= FEWEST:
             return
         notes = notes[notes["name"].str.count(ENDS) == 0]
-        trains = [notes["time"]]
-        if notes["name"].nunique() > 1:  # one kind may be the pulses, and the rest a nurse's notes
-            trains.append(notes["time"][notes["name"] == notes["name"].mode()[0]])
+        starts = notes[~_ends(notes, self.sfreq)]
+        trains = [notes["time"]] + [starts["time"]] * (len(starts) < len(notes))
+        if starts["name"].nunique() > 1:  # one kind may be the pulses, and the rest a nurse's notes
+            trains.append(starts["time"][starts["name"] == starts["name"].mode()[0]])
         for times in trains:
             for found in self._uncoded("annotations", None, times.to_numpy(), self.sfreq):
-                yield replace(found, trust=max(found.trust, Trust.NAMED))
+                # What looks like ends may be events too, if the log has that many.
+                if len(times) <= max(len(starts), 1.3 * len(found.logged)):
+                    yield replace(found, trust=max(found.trust, Trust.NAMED))
 
     def _uncoded(
         self, kind: str, channel: str | None, times: np.ndarray, rate: float
@@ -239,6 +243,16 @@ class Sources:
                     kind, channel, logged, recorded, rate, _trust(sent, part), _carried(sent, part),
                     whole, likely=key in likely,
                 )  # fmt: skip
+
+
+def _ends(notes: pd.DataFrame, sfreq: float) -> pd.Series:
+    """Return which annotations are of a kind that follows others by one short time, as `TTL down`
+    does, or the code to which a port with a stuck line returns."""
+    waits = notes["time"].diff().where(notes["name"] != notes["name"].shift())
+    kinds = waits.groupby(notes["name"])
+    usual = kinds.transform("median")
+    steady = ((waits - usual).abs() <= 0.001 + 1 / sfreq).groupby(notes["name"]).transform("mean")
+    return (usual <= LONGEST_PULSE) & (steady > 0.7) & (kinds.transform("size") >= len(notes) / 3)
 
 
 def _trust(sent: pd.DataFrame, part: np.ndarray) -> Trust:

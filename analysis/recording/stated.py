@@ -48,9 +48,9 @@ def tell(raw: Any, note: str) -> None:
 
 
 def text_of(content: bytes) -> str:
-    """Decode as UTF-8 or, since older programs ignore the standards, as Latin-1."""
+    """Decode as Unicode or, since older programs ignore the standards, as Latin-1."""
     try:
-        return content.decode("utf-8-sig")
+        return content.decode("utf-16" if content.startswith(b"\xff\xfe") else "utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("latin1")
 

@@ -60,7 +60,7 @@ def main(
 ) -> int:
     from motorlab.analysis.exchange.importing import import_session, import_sessions
     from motorlab.analysis.exchange.sheets import table_files
-    from motorlab.analysis.recording.files import find_recordings, main_file
+    from motorlab.analysis.recording.files import is_recording
     from motorlab.analysis.report import counted
     from motorlab.protocols.document import inline
 
@@ -70,12 +70,12 @@ def main(
         if not (theirs and ours):
             raise UserError(f"--marker {marker}: write MARKER=EVENT, as in --marker 'S 1=go'.")
         changes.append(f"markers={inline({theirs: ours})}")
-    if file and (
-        main_file(file) or (file.is_dir() and (find_recordings(file) or not table_files(file)))
-    ):
+    if file and (is_recording(file) or (file.is_dir() and not table_files(file))):
         recordings = [file, *recordings]
         file = None
-    given = out, file, events, recordings, mapping, [*changes, *assignments]
+    # As in `analyze`, so that what a recording's errors advise works here too.
+    changes += ["analysis." * text.startswith("recording.") + text for text in assignments]
+    given = out, file, events, recordings, mapping, changes
     if participant is None:
         sessions, failed = import_sessions(*given)
     else:

@@ -18,11 +18,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(file: Path, assignments: Sequence[str]) -> None:
-    from motorlab.analysis.recording.files import find_recordings, main_file
+    from motorlab.analysis.recording.files import is_recording
 
     if not file.exists():
         raise UserError(f"'{file}' does not exist. Check its path.")
-    if main_file(file) or (file.is_dir() and find_recordings(file)):
+    if is_recording(file):
         from motorlab.analysis.recording.inspecting import describe_recording
 
         print(describe_recording(file, _options(assignments)))

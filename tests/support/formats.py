@@ -159,9 +159,9 @@ def nicolet(folder, names, signals, samples):
 
 
 def egi_binary(folder, names, signals, samples):
-    head = pack(">i6hi5hih", 2, 2020, 1, 1, 10, 0, 0, 0, 250, len(names), 1, 12, 2048,
+    head = pack(">i6hi5hih", 2, 2020, 1, 1, 10, 0, 0, 0, 250, len(names), 1, 12, 4096,
                 signals.shape[1], 1)  # fmt: skip
-    body = np.vstack([2 * signals, _line(signals, samples) > 0]).T.astype(">i2").tobytes()
+    body = np.vstack([signals, _line(signals, samples) > 0]).T.astype(">i2").tobytes()
     (folder / "a.raw").write_bytes(head + b"DIN7" + body)
     return folder / "a.raw"
 
@@ -212,12 +212,13 @@ def bci2000(folder, names, signals, samples):
     text = (
         f"BCI2000V= 1.1 HeaderLen= ##### SourceCh= {count} StatevectorLen= 1 DataFormat= int16\r\n"
         "[ State Vector Definition ]\r\nStimulusCode 8 0 0 0\r\n[ Parameter Definition ]\r\n"
-        "Source int SamplingRate= 250 250 1 % // rate\r\n"
+        "Source int SamplingRate= 0.25kHz 250 1 % // rate\r\n"
         f"Source floatlist SourceChGain= {count} {'0.5muV ' * count}// gain\r\n"
+        f"Source floatlist SourceChOffset= {count} {'40 ' * count}// offset\r\n"
         f"Source list ChannelNames= {count} {' '.join(names)} // names\r\n\r\n"
     )
     rows = np.zeros(signals.shape[1], [("signal", "<i2", (count,)), ("state", "u1")])
-    rows["signal"], rows["state"] = 2 * signals.T, _line(signals, samples)
+    rows["signal"], rows["state"] = 2 * signals.T + 40, _line(signals, samples)
     (folder / "a.dat").write_bytes(
         text.replace("#####", f"{len(text):5}").encode() + rows.tobytes()
     )

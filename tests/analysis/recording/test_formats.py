@@ -61,6 +61,9 @@ def test_signals_and_markers_of_each_format(cli, tmp_path, write, form, marked):
         assert (marks["time"] * 250).tolist() == pytest.approx(SAMPLES)
     assert bool(len(list_marks(raw))) == marked
     assert cli("inspect", path)[1].startswith(f"{form}: ")
+    for given in (path, tmp_path):
+        said = cli("import", given, "--participant", "P1", "--out", tmp_path / "out")[2]
+        assert "which of the recording's markers" in said
 
 
 def test_eximia(tmp_path):
