@@ -59,13 +59,14 @@ def find_copy(raws: list[Any]) -> tuple[int, int] | None:
 
 def _same_signals(one: Any, other: Any, picks: list[int], shift: int) -> bool:
     """A filter turns neighbouring frequencies by the same angle. The mains are too narrow to
-    feign that, and an artefact too brief to do so in each of three pieces."""
+    feign that, and an artefact too brief to do so in each of several pieces."""
     sfreq, first = one.info["sfreq"], max(0, -shift)
     shared = min(one.n_times, other.n_times - shift) - first
-    if (count := min(shared // 3, int(PIECE * sfreq))) < sfreq:
+    pieces = int(np.clip(shared // (2 * sfreq), 1, 3))
+    if (count := min(shared // pieces, int(PIECE * sfreq))) < sfreq:
         return False
     agreeing = np.ones(len(BANDS), bool)
-    for start in first + (2 * np.arange(3) + 1) * shared // 6 - count // 2:
+    for start in first + (2 * np.arange(pieces) + 1) * shared // (2 * pieces) - count // 2:
         spectra = []
         for raw, at in ((one, start), (other, start + shift)):
             data = np.nan_to_num(raw.get_data(picks, at, at + count, verbose="error"))

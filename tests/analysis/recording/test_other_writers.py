@@ -159,6 +159,15 @@ def test_a_copy_that_forgot_where_it_was_cropped(tmp_path, ending, band):
     assert read_recording(tmp_path).n_times == 30_000
 
 
+def test_a_copy_of_a_very_short_run(tmp_path):
+    info = mne.create_info(NAMES, 250.0, "eeg")
+    raw = mne.io.RawArray(noise(600) * 1e-6, info, verbose="error")
+    saved(raw, tmp_path, "a")
+    saved(raw.filter(None, 40, verbose="error"), tmp_path, "b")
+    with pytest.raises(UserError, match="same time"):
+        read_recording(tmp_path)
+
+
 def test_a_recording_is_known_again_though_its_unit_was_once_misread(tmp_path):
     path = written(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes().replace(b"uV      ", b"uv      "))
