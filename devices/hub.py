@@ -1,9 +1,9 @@
 """Serves a session's devices: the work of the device process, on a real or a virtual clock."""
 
 import math
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 from motorlab.devices.agenda import Agenda
@@ -38,7 +38,7 @@ RETRY_INTERVAL = 0.5
 STREAM_DELAY = 0.1
 """How late a sample may arrive and still be judged before a time-out."""
 HUNG = 0.5
-"""Seconds after which an output whose driver has not returned counts as lost."""
+"""Seconds after which an output or a button box whose driver has not returned is lost."""
 
 
 class Hub:
@@ -81,6 +81,9 @@ class Hub:
         self._for_robot: deque[Force | Release | Halt | Rearm] = deque()
         """Only the thread that reads a robot may touch it."""
         self._markers: deque[Signal] = deque()
+        self._marking = threading.Lock()
+        self._reading: tuple[Input, float] | None = None
+        """The source of presses that is being read, and since when."""
         self._agenda = Agenda(self._fire, post, self._for_robot.append)
         quickest_first = sorted(devices.outputs, key=lambda output: output[0].slow)
         self.pulsers = [Pulser(*output, clock, self._sent, post) for output in quickest_first]
@@ -194,7 +197,11 @@ class Hub:
 
     def read_buttons(self) -> None:
         for device in self.devices.buttons:
-            self._read(device, self._clock())
+            self._reading = device, (now := self._clock())
+            self._read(device, now)
+            self._reading = None
+            if device not in self._lost and device in self._reported:
+                self._lose(device, DeviceError(_no_answer(device)))
 
     def read_streams(self) -> None:
         for recorder in self.devices.recorders:
@@ -239,7 +246,7 @@ class Hub:
 
     def due(self, pulser: Pulser) -> float:
         """Return when `serve` next has work for an output, on the LSL clock."""
-        if self._markers:
+        if self._markers and not self._marking.locked():
             return -math.inf
         first = self._agenda.scheduled[:1]
         lines = math.inf if pulser.output in self._lost else pulser.due(self._reserved(pulser))
@@ -261,10 +268,13 @@ class Hub:
             self._agenda.serve(self._clock() - self._zero)
         for pulser in pulsers:
             self._call(pulser, self._service)
-        while self._markers and self.devices.outlets:
-            with suppress(IndexError):  # another thread took the last
-                signal = self._markers.popleft()
-                self.devices.outlets.mark(signal.name, signal.time)
+        if self._markers and self.devices.outlets and self._marking.acquire(blocking=False):
+            try:
+                while self._markers:
+                    signal = self._markers.popleft()
+                    self.devices.outlets.mark(signal.name, signal.time)
+            finally:
+                self._marking.release()
 
     def _service(self, pulser: Pulser) -> None:
         if self._clock() >= pulser.due(self._reserved(pulser)):
@@ -288,12 +298,13 @@ class Hub:
             pulser.turn.release()
 
     def notice_hangs(self) -> None:
-        """Report each output whose driver does not return. It is closed once that does."""
-        for pulser in self.pulsers:
-            output = pulser.output
-            if self._clock() - pulser.busy_since > HUNG and output not in self._reported:
-                self._reported.add(output)
-                self._post(Lost(output.name, _no_answer(output)))
+        """Report each device whose driver does not return. It is closed once that does."""
+        now, reading = self._clock(), self._reading
+        calls = [(pulser.output, pulser.busy_since) for pulser in self.pulsers]
+        for device, since in (*calls, reading) if reading else calls:
+            if now - since > HUNG and device not in self._reported:
+                self._reported.add(device)
+                self._post(Lost(device.name, _no_answer(device)))
 
     def _sent(self, time: float, event: int, code: int, output: str) -> None:
         self._log("triggers", (time - self._zero, event, code, output))
@@ -339,5 +350,5 @@ class Hub:
                 self._post(Back(name))
 
 
-def _no_answer(output: Device) -> str:
-    return f"The {output.name} stopped answering. Plug it in again."
+def _no_answer(device: Device) -> str:
+    return f"The {device.name} stopped answering. Plug it in again."

@@ -25,7 +25,7 @@ def check_fit(protocol: Protocol, rig: Rig) -> None:
     check_force(protocol, rig.input.limits if isinstance(rig.input, Robot) else None)
 
 
-def check_force(protocol: Protocol, limits: Limits | None) -> None:
+def check_force(protocol: Protocol, limits: Limits | None, fields: bool = True) -> None:
     """Refuse a protocol that needs more force than a robot with these limits, or none, gives."""
     for block, settings in enumerate(protocol.block_settings):
         if (needed := protocol.study.peak_force(settings)) is None:
@@ -44,7 +44,7 @@ def check_force(protocol: Protocol, limits: Limits | None) -> None:
                 "a clamped force would not be the one that the trial names"
             )
             raise protocol.error(block, "force", problem)
-    for block, name, problem in fields_cut(protocol, limits, {}):
+    for block, name, problem in fields_cut(protocol, limits if fields else None, {}):
         raise protocol.error(block, name, f"{problem}. Ask for a weaker field, or lower speeds")
 
 

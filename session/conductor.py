@@ -140,7 +140,7 @@ class Conductor:
             progress.calibration = as_stored(result)
             self._loop.writer.set("calibration", progress.calibration)
             self._spoiled = 0
-            self._check_fields(progress.calibration)
+        self._check_fields(progress.calibration or {})
         block = None
         for trial in self._plan.trials:
             if trial.number in progress.done:
@@ -152,9 +152,12 @@ class Conductor:
                 self._attempt(trial)
 
     def _check_fields(self, calibration: dict[str, Any]) -> None:
-        """Only now are the instructed speeds known, if they are the participant's own."""
+        """Only now are the instructed speeds known, if they are the participant's own.
+
+        A resumed session is checked again, since its rig may be another.
+        """
         for _, name, problem in fields_cut(self._protocol, self._limits, calibration):
-            message = f"With this participant's calibration, `{name}` {problem}."
+            message = f"For this participant, `{name}` {problem}."
             if self._attended:
                 self._ask(f"{message} Any force that is clamped is stored with its trial.")
                 self._sit_out_pause()

@@ -38,6 +38,8 @@ STREAM_INTERVAL = 0.04
 """Seconds of a recorded stream in each stored chunk."""
 LINGER = 0.5
 """Seconds that the outlets outlive the session, so that their last samples arrive."""
+HANDOVER = 60.0
+"""Seconds for the frame loop to take unwritten rows, which a long lock makes millions of."""
 NEAR = 0.02 if sys.platform == "win32" else 0.0
 """Seconds before a code at which waiting turns to short sleeps: Windows wakes a waiter late."""
 
@@ -128,7 +130,8 @@ class _Server:
         gc.freeze()
         sys.setswitchinterval(1e-4)  # a trigger must not wait 5 ms for the interpreter
         sender = self._start(self._send)
-        self._start(self._receive)
+        for _ in range(2):
+            self._start(self._receive)
         for pulser in self._hub.pulsers:
             self._start(self._receive)
             self._start(partial(self._pulse, pulser))
@@ -164,7 +167,7 @@ class _Server:
         if outlets and outlets.in_use():
             time.sleep(LINGER)
         self._outbox.put(self._devices.counts())
-        sender.join(1)
+        sender.join(HANDOVER if self._writer.unwritten else 1)
 
     def _start(self, work: Callable[[], None]) -> threading.Thread:
         thread = threading.Thread(target=self._guarded, args=(work,), daemon=True)
@@ -213,7 +216,7 @@ class _Server:
     def _receive(self) -> None:
         """Take a command and write its code, while the next thread listens.
 
-        There is one thread more than there are outputs, so that one is free whichever hang.
+        Each output has one, and so have the markers. One more is free whichever of them hang.
         """
         while True:
             with self._receiving:

@@ -126,7 +126,8 @@ class Loop:
         self.deaf_until, self.seen_at = -math.inf, now
         self.shown, self.shown_at = Scene(), now
         self._shown_by: int | None = None
-        self._presses = Presses(keys, writer)
+        tolerate = tolerate or Tolerate()
+        self._presses = Presses(keys, writer, tolerate.input_gap)
         self._next_event = first_event
         self._tones: list[Play] = []
         self._armed: tuple[Arm, int | None] | None = None
@@ -134,7 +135,7 @@ class Loop:
         self._awaited: dict[int, tuple[Signal, int | None]] = {}
         """The events that the device process will time, each with its attempt."""
         self._scheduled: set[int] = set()
-        self._spoilage = Spoilage(self.stage, tolerate or Tolerate(), link.hardware.input_rate)
+        self._spoilage = Spoilage(self.stage, tolerate, link.hardware.input_rate)
         self.unwritten = self._devices_unwritten = ""
         self._patch = False
         self._flipped = False
@@ -320,6 +321,7 @@ class Loop:
             self._take(notice)
         self.orders.extend(OPERATOR_KEYS[key] for key in keys if key in OPERATOR_KEYS)
         stage.presses += self._presses.collect(keys, stage.time)
+        stage.gap_ended = max(stage.gap_ended, self._presses.vague)
         self._mind_record()
         spoiled = self._spoilage.look(samples)
         if slept > self._spoilage.stall:

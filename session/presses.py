@@ -16,11 +16,17 @@ class Presses:
 
     The window misses none, but learns of each only once a frame. Its report is used where the
     device process has made none by the frame after, and the record names it as the source.
+
+    Attributes
+    ----------
+    vague
+        The time of the last such press that came after `longest` seconds with no look.
     """
 
-    def __init__(self, keys: dict[str, str], writer: Writer) -> None:
+    def __init__(self, keys: dict[str, str], writer: Writer, longest: float = math.inf) -> None:
         self._meanings = {"space": "other", "mouse left": "left", "mouse right": "right"} | keys
-        self._writer = writer
+        self._writer, self._longest = writer, longest
+        self.vague = -math.inf
         self._last: dict[str, float] = defaultdict(lambda: -math.inf)
         self._timed: list[Moment] = []
         self._held_back: list[Moment] = []
@@ -39,6 +45,8 @@ class Presses:
             if self._last[press.button] < min(self._looks[0], press.time - SAME_PRESS):
                 self._writer.add("buttons", (press.time, press.button, "window"))
                 presses.append(press)
+                if press.time - self._looks[0] > self._longest:
+                    self.vague = press.time
         self._looks = (self._looks[1], now)
         self._held_back = [
             Moment(now, self._meanings[key]) for key in keys if key in self._meanings

@@ -12,7 +12,7 @@ from motorlab import UserError
 from motorlab.session.loop import Loop
 from motorlab.session.storage import folder as folders
 from motorlab.session.storage.record import RECORD, add_channels, create_record
-from motorlab.session.storage.writer import LOCKED, Writer
+from motorlab.session.storage.writer import LOCKED, SILENT, Writer
 
 PATIENCE = 20.0
 """Seconds for which a folder may come back. A lock is waited out, however long it lasts."""
@@ -59,9 +59,9 @@ class Rescue:
         """Have the frame loop's writer go on in a copy of the record. Return whether it does."""
         writer = self._loop.writer
         old, why = writer.path.parent, writer.trouble() or writer.error
-        answers = writer.stop()
+        answers = writer.stop() and writer.error != SILENT
         folder, whole = _copy(old.name, writer.copy_to), True
-        if not folder and not (answers and Path(writer.path).exists()):
+        if not folder and not writer.intact():
             folder, whole = _copy(old.name, lambda path: _rebuild(writer, path)), False
         if not folder:
             writer.start()
@@ -76,7 +76,7 @@ class Rescue:
             )
         writer.set("rescued", {"reason": why, "whole": whole})
         self._tell(self.news)
-        if answers:
+        if answers and old != folder:
             with suppress(OSError):
                 (old / NOTE).write_text(self.news + "\n", encoding="utf-8")
         return True

@@ -14,6 +14,7 @@ from motorlab.protocols.document import parse_document
 from motorlab.protocols.plan import Plan, PlannedBlock, PlannedTrial
 from motorlab.protocols.protocol import Protocol, check_protocol
 from motorlab.protocols.rig import Rig, check_rig
+from motorlab.protocols.robots import Robot
 from motorlab.session.conductor import Progress
 from motorlab.session.revisions import CHANGED, mended_task, restore_task, rig_changes
 from motorlab.session.runner import Result, Setup, Sitting, path_from, source_id, sync_pattern
@@ -90,7 +91,9 @@ def resume_session(
         for change in changes["changes"][len(meta.get("changes", ())) :]:
             setup.tell(change)
         source = source_id(session.participant, session.task, meta["seed"])
-        sitting = Sitting(protocol, stored_plan(session, protocol), setup, stack, source)
+        hand = stored_rig(session).input
+        limit = hand.limits.force if isinstance(hand, Robot) else None
+        sitting = Sitting(protocol, stored_plan(session, protocol), setup, stack, source, limit)
 
         last = _greatest(session, _TIMES)
         since = (datetime.now(UTC) - datetime.fromisoformat(meta["started"])).total_seconds()

@@ -183,10 +183,19 @@ def run_session(
 
 
 class Sitting:
-    """The open screen and devices of one sitting. `stack` closes whatever `run` has not."""
+    """The open screen and devices of one sitting. `stack` closes whatever `run` has not.
+
+    `limit_before` is the force limit under which a resumed session has run so far.
+    """
 
     def __init__(
-        self, protocol: Protocol, plan: Plan, setup: Setup, stack: ExitStack, source: str = ""
+        self,
+        protocol: Protocol,
+        plan: Plan,
+        setup: Setup,
+        stack: ExitStack,
+        source: str = "",
+        limit_before: float | None = None,
     ) -> None:
         if setup.fast and not setup.stand_in:
             raise UserError("--fast has no window, so it needs --simulate.")
@@ -198,7 +207,9 @@ class Sitting:
         """What the pre-flight found. There is none on a virtual clock."""
         hand = setup.stand_in or setup.rig.input
         self._limits = hand.limits if isinstance(hand, Robot | RobotSettings) else None
-        check_force(protocol, self._limits)
+        # A session that began with a clamped field must be able to end. Its operator is asked.
+        as_before = self._limits is not None and self._limits.force == limit_before
+        check_force(protocol, self._limits, fields=not as_before)
         check_stimulators(protocol, setup.rig)
         if not setup.stand_in:
             check_reach(protocol, setup.rig)
@@ -279,9 +290,15 @@ class Sitting:
     ) -> Result:
         """Run the rest of the plan into the record in `folder`. `zero` is the clock at second 0."""
         protocol, setup, link = self._protocol, self._setup, self.link
-        add_channels(folder / RECORD, link.hardware.channels)
-        start = link.clock() - zero
-        writer = link.begin(folder / RECORD, zero)
+        try:
+            add_channels(folder / RECORD, link.hardware.channels)
+            start = link.clock() - zero
+            writer = link.begin(folder / RECORD, zero)
+        except sqlite3.Error as error:
+            raise UserError(
+                f"The record in '{folder}' cannot be written ({error}). Close the program that has "
+                "it open, and give that folder to `motorlab resume`."
+            ) from error
         for earlier in spent:
             link.send(earlier)
         writer.set("status", "running")

@@ -88,8 +88,8 @@ def start_report(session: Session, options: Model) -> Report:
         _add_origin(report, meta["imported"])
     if len(session.parts) > 1:
         report.facts["Sittings"] = str(len(session.parts))
-    keys = ("task", "participant", "seed", "started", "status", "simulated")
-    report.results |= {key: meta.get(key) for key in keys}
+    keys = ("participant", "seed", "started", "status", "simulated")
+    report.results |= {"task": session.task} | {key: meta.get(key) for key in keys}
     report.results["trials"] = {"planned": planned, "finished": finished}
 
     if meta.get("simulated"):

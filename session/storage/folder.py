@@ -62,7 +62,8 @@ def _check_links(folder: Path) -> None:
         return
     home = Path(os.path.realpath(top.parent)) / top.name
     for path in chain([top, folder], folder.rglob("*")):
-        if path.is_symlink() and not Path(os.path.realpath(path)).is_relative_to(home):
+        # Not only symbolic links: Windows has junctions too.
+        if not Path(os.path.realpath(path)).is_relative_to(home):
             raise UserError(
                 f"'{path}' is a link that leads out of '{top}', and nothing is written through "
                 "it. Remove it, or choose another folder with --out."

@@ -1,6 +1,7 @@
 """Reads a stored session from its record."""
 
 import json
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -59,7 +60,8 @@ class Session:
 
     @property
     def task(self) -> str:
-        return str(self.meta["task"])
+        """The task's name. Files are named after it, so it is never a path."""
+        return re.sub(r"[/\\]", "_", str(self.meta["task"]))
 
     @property
     def participant(self) -> str:

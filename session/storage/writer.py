@@ -23,6 +23,7 @@ GRACE = 0.25
 LAST_TRY = 3.0
 BATCH = 20_000
 LOCKED = "another program has it locked"
+SILENT = "the disk does not answer"
 Row = tuple[str, Sequence[Any]]
 
 
@@ -118,13 +119,14 @@ class Writer:
         """Return why rows are not reaching the disk, if they are not. Ask this often."""
         with self._switching:
             if self._thread and not self._thread.is_alive():
+                self._behind_since = min(self._behind_since, time.monotonic())  # it may die again
                 self.start()
         if self.error and (self.error != LOCKED or not self.background):
             return self.error
         now = time.monotonic()
         behind = now - self._behind_since > LAG
         self._noticed_at = min(self._noticed_at, now) if behind else math.inf
-        return (self.error or "the disk does not answer") if now - self._noticed_at > GRACE else ""
+        return (self.error or SILENT) if now - self._noticed_at > GRACE else ""
 
     def start(self) -> None:
         if self.background:
@@ -141,7 +143,7 @@ class Writer:
         if thread:
             thread.join(LAST_TRY)
             if thread.is_alive():
-                self._store, self.error = None, "the disk does not answer"
+                self._store, self.error = None, SILENT
                 return False
         return True
 
@@ -151,6 +153,14 @@ class Writer:
             raise FileNotFoundError(self.path)
         with closing(sqlite3.connect(path)) as copy:
             self._store.connection.backup(copy)
+            if not _sound(copy):
+                raise sqlite3.DatabaseError("the record is damaged")
+
+    def intact(self) -> bool:
+        """After `stop`, return whether the record is still in its place, and can be read."""
+        with suppress(OSError):
+            return bool(self._store and self.path.exists() and _sound(self._store.connection))
+        return False
 
     def move(self, path: Path) -> None:
         """After `stop`, go on in another record."""
@@ -202,6 +212,12 @@ class Writer:
                 del self.unwritten[: len(rows)]
                 self.error, self._behind_since = None, math.inf
         self._flush_at = len(self.unwritten) + BATCH
+
+
+def _sound(connection: sqlite3.Connection) -> bool:
+    with suppress(sqlite3.Error):
+        return connection.execute("PRAGMA quick_check(1)").fetchall() == [("ok",)]
+    return False
 
 
 def _storable(value: Any) -> Any:

@@ -5,10 +5,11 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
+from types import SimpleNamespace
 
 import pytest
 
-from motorlab.devices.base import DeviceError
+from motorlab.devices.base import DeviceError, Input
 from motorlab.devices.emulators.inmotion import EmulatedInMotion
 from motorlab.devices.emulators.labjack import U3
 from motorlab.devices.emulators.parallel_port import ParallelCard
@@ -182,3 +183,43 @@ def test_an_output_that_hangs_holds_up_neither_a_halt_nor_another_output(served)
         assert stuck.is_alive()
         freed.set()
         stuck.join()
+
+
+def test_markers_that_hang_take_one_thread_and_no_more(served):
+    _, bench = served("force-dimension")
+    freed, marked = threading.Event(), []
+    outlets = SimpleNamespace(mark=lambda name, time: marked.append(name) or freed.wait(5))
+    bench.devices.outlets = outlets
+    stuck = threading.Thread(target=bench.hub.handle, args=(Signal(1, "first", 0, None),))
+    stuck.start()
+    wait_for(lambda: marked)
+    bench.hub.handle(Signal(2, "second", 0, None))
+    so_far = marked.copy()
+    freed.set()
+    stuck.join()
+    bench.devices.outlets = None
+    assert (so_far, marked) == (["first"], ["first", "second"])
+
+
+def test_a_button_box_that_hangs_is_lost_until_it_answers(served):
+    _, bench = served("force-dimension")
+    hub, freed = bench.hub, threading.Event()
+
+    class Box(Input):
+        name = "button box"
+        open = close = lambda self: None
+
+        def presses(self, now):
+            freed.wait(20)
+            return []
+
+    bench.devices.buttons = [box := Box()]
+    stuck = threading.Thread(target=hub.read_buttons)
+    stuck.start()
+    try:
+        wait_for(lambda: hub.notice_hangs() or bench.notices, 5)
+    finally:
+        freed.set()
+        stuck.join()
+    wait_for(lambda: hub.reopen(box) or len(bench.notices) > 1)
+    assert [(type(n), n.device) for n in bench.notices] == [(Lost, box.name), (Back, box.name)]

@@ -127,6 +127,34 @@ def test_a_field_over_the_limit_is_refused_and_a_cut_is_stored(tmp_path, cli, ki
     assert "In 2 trials" in results["banners"]["Force cut off"]
 
 
+def test_a_resume_checks_the_field_against_the_calibration_and_the_new_limit(tmp_path, cli):
+    rig = tmp_path / "rig.yaml"
+    rig_from(tmp_path, "input: {kind: force-dimension, limits: {force: 30 N}}")
+    changes = *QUICK_REACHES, "top_speed=null", "trials=4", "perturbation=curl", "speeds=[fast]"
+
+    def attend(loop, progress):
+        loop.watchers.append(lambda: progress.done and loop.orders.append(("stop", "")))
+
+    stop = {"attend": attend, "status": "stopped"}
+    folder = simulate(tmp_path, "center-out", *changes, rig=rig, **stop).folder
+    rig_from(tmp_path, "input: {kind: force-dimension, limits: {force: 3 N}}")
+    assert "clamped at the rig's limit of 3 N" in cli("resume", folder, "--rig", rig)[2]
+
+
+def test_a_session_that_began_with_a_clamped_field_can_end(tmp_path, cli, monkeypatch):
+    rig = tmp_path / "rig.yaml"
+    rig_from(tmp_path, "input: {kind: force-dimension, limits: {force: 3 N}}")
+    changes = *QUICK_REACHES, "trials=4", "perturbation=curl", "speeds=[fast]"
+    stop = {"attend": orders_at({1: "stop"}), "status": "stopped"}
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("motorlab.protocols.fit.fields_cut", lambda *_: ())
+        folder = simulate(tmp_path, "center-out", *changes, rig=rig, **stop).folder
+    (tmp_path / "weaker.yaml").write_text(rig.read_text("utf-8").replace("3 N", "2 N"), "utf-8")
+    assert cli("resume", folder, "--rig", tmp_path / "weaker.yaml")[0] != 0
+    code, _, errors = cli("resume", folder)
+    assert (code, "would be clamped" in errors) == (0, True)
+
+
 def test_another_rig_is_told_and_reported(tmp_path, cli):
     stop = {"attend": orders_at({3: "stop"}), "status": "stopped"}
     rig_from(tmp_path, "input: {kind: joystick}")

@@ -11,7 +11,7 @@ from motorlab.session.display import VirtualDisplay
 from motorlab.session.link import VirtualLink
 from motorlab.simulation.cast import simulated_participant
 
-from support.sessions import QUICK_REACHES, simulate
+from support.sessions import QUICK_REACHES, own_task, simulate
 
 REACHES = ("center-out", *QUICK_REACHES, "trials=2", "perturbation_rate=1")
 
@@ -63,6 +63,18 @@ def test_a_stall_at_the_go_cue_never_moves_the_onset(tmp_path, seconds, spoils):
 def test_the_rig_says_how_long_a_stall_may_be(tmp_path):
     (tmp_path / "rig.yaml").write_text("tolerate: {stall: 100 ms}", encoding="utf-8")
     assert reasons(simulate(tmp_path, *REACHES, attend=stall(0.2), rig=tmp_path / "rig.yaml"))
+
+
+def test_a_press_that_only_the_window_saw_is_not_timed_by_a_stalled_frame(tmp_path):
+    def attend(loop, progress):
+        stall(0.2)(loop, progress)
+        loop._display.keys = lambda: ["space"] * (loop.shown.event == "go")
+
+    body = "yield task.wait(0.1); go = yield task.show(event='go')\n    "
+    body += "press = yield task.press(); yield task.show(); return {'rt': press.time - go}"
+    session = simulate(tmp_path, own_task(tmp_path, body, 1), attend=attend)
+    assert reasons(session) == ["a response fell into a gap in the input"]
+    assert session.trials["rt"][0] < 0.02
 
 
 def test_a_suspend_that_the_clock_did_not_count_is_marked(tmp_path):

@@ -4,18 +4,21 @@ import json
 import shutil
 import sqlite3
 import sys
-from contextlib import closing
+import threading
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from motorlab.session import rescue
+from motorlab import UserError
+from motorlab.session import rescue, runner
 from motorlab.session.storage import folder as folders
 from motorlab.session.storage import writer
-from motorlab.session.storage.record import LOG, RECORD, seal_record
+from motorlab.session.storage.record import LOG, RECORD, create_record, seal_record
 from motorlab.session.storage.stored import load_session
 
+from support.live import wait_for
 from support.sessions import orders_at, own_task, simulate
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="open files are moved and linked")
@@ -99,6 +102,64 @@ def test_a_drive_that_cannot_even_be_read_costs_no_trials_result(tmp_path, cli):
     assert "Saved elsewhere" in (session.folder / "analysis/report.html").read_text("utf-8")
 
 
+def test_nor_does_a_record_that_another_program_has_overwritten(tmp_path):
+    def overwrite(loop):
+        connection = loop.writer._store.connection
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with loop.writer.path.open("r+b") as file:
+            file.seek(4096)
+            file.write(b"\xff" * 100_000)
+        connection.execute("PRAGMA shrink_memory")
+
+    attend = acts_at({4: overwrite, 90: lambda loop: loop.orders.append(("stop", ""))})
+    session = simulate(tmp_path / "out", *SHORT, attend=attend)
+    assert list(session.trials["trial"]) == list(range(1, 9))
+    assert list((tmp_path / "rescued").iterdir()) == [session.folder]
+
+
+def test_a_session_that_ends_while_the_disk_is_silent_is_saved_elsewhere(tmp_path):
+    create_record(tmp_path / RECORD, {})
+    own, hanging, freed = writer.Writer(tmp_path / RECORD), threading.Event(), threading.Event()
+    store = own._store
+    store.commit = lambda *_: hanging.set() or freed.wait(20)
+    own.add("attempts", (1, 1, 0.0, 1.0, "finished", "{}"))
+    own.add("samples", (0.5, 1.0, 2.0))
+    assert hanging.wait(10)
+    with ExitStack() as stack:
+        stack.callback(store.close)
+        stack.callback(freed.set)
+        assert not own.finish()
+        assert rescue.Rescue(SimpleNamespace(writer=own), print, stack).move()
+        wait_for(lambda: not own.unwritten)
+        own.close()
+    saved = load_session(own.path)
+    assert (len(saved.attempts), len(saved.samples)) == (1, 1)
+
+
+def test_a_writer_that_dies_every_time_is_trouble(tmp_path, monkeypatch):
+    create_record(tmp_path / RECORD, {})
+    monkeypatch.setattr(writer, "LAG", 0.05)
+    monkeypatch.setattr(writer.Writer, "_run", lambda *_: None)
+    with closing(writer.Writer(tmp_path / RECORD)) as own:
+        wait_for(own.trouble, 5)
+
+
+def test_a_record_that_is_locked_at_the_start_is_named_and_can_be_resumed(
+    tmp_path, monkeypatch, cli
+):
+    with ExitStack() as stack, monkeypatch.context() as patch:
+
+        def create_and_lock(path, meta):
+            create_record(path, meta)
+            editor = stack.enter_context(closing(sqlite3.connect(path)))
+            editor.executescript("PRAGMA locking_mode=EXCLUSIVE; BEGIN EXCLUSIVE")
+
+        patch.setattr(runner, "create_record", create_and_lock)
+        with pytest.raises(UserError, match=r"locked.*resume"):
+            simulate(tmp_path / "out", *SHORT)
+    assert cli("resume", *(tmp_path / "out").iterdir(), "--fast")[0] == 0
+
+
 def test_text_that_sqlite_cannot_take_costs_nothing(tmp_path):
     task = own_task(tmp_path, "yield task.wait(0.1); return {'odd': '\\ud83d', 'big': 10**30}", 2)
     session = simulate(tmp_path, task, attend=orders_at({0.05: ("note", "\ud83d\ude80 \udc00")}))
@@ -177,3 +238,14 @@ def test_a_received_session_writes_nothing_outside_its_folder(tmp_path, cli, lin
     code, _, errors = cli("analyze", folder)
     assert ("leads out" in errors) if link.startswith("analysis") else code == 0
     assert (mine.read_text(encoding="utf-8"), list(elsewhere.iterdir())) == ("mine", [])
+
+
+def test_nor_does_a_received_cohort_whose_task_is_named_as_a_path(tmp_path, cli):
+    task, cohort = own_task(tmp_path, "yield task.wait(0.1); return {'v': 1}", 2), tmp_path / "in"
+    for participant in "AB":
+        folder = simulate(cohort, task, participant=participant).folder
+        with closing(sqlite3.connect(folder / RECORD)) as record, record:
+            record.execute("UPDATE meta SET value = ? WHERE key = 'task'", ['"a/../../../b"'])
+    assert cli("analyze", cohort, "--jobs", "1")[0] == 0
+    assert not (tmp_path / "b").exists()
+    assert list(cohort.glob("analysis/group-*/report.html"))
