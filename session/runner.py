@@ -384,7 +384,8 @@ def _finish(result: Result, write_error: str | None, tell: Callable[[str], None]
     except (OSError, UserError) as error:
         reason = (
             f"The session's files could not all be written ({error}). What the record holds is "
-            "safe: free some space, and `motorlab analyze` rebuilds the rest."
+            "safe. Free some space, make the folder writable or close the program that has the "
+            "file open, and `motorlab analyze` rebuilds the rest."
         )
         return Result(result.folder, "failed", reason)
     return result
