@@ -104,4 +104,4 @@ def read_from(
     recording: Recording, names: list[str], zero: int, start: int, stop: int
 ) -> np.ndarray:
     """Read samples that are counted from the sample `zero`."""
-    return recording.read(names, zero + start, zero + stop, float)
+    return recording.read(names, zero + start, zero + stop)

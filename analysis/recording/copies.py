@@ -37,13 +37,10 @@ def find_copy(raws: list[Any]) -> tuple[int, int] | None:
     for pair in combinations(range(len(raws)), 2):
         short, long = sorted(pair, key=lambda number: raws[number].n_times)
         one, other = raws[short], raws[long]
-        apart, date = start_of(other) - start_of(one), one.info["meas_date"]
-        dated = date and other.info["meas_date"]
-        if dated and apart:
-            if min(one.duration, apart + other.duration) - max(0, apart) > OVERLAP:
-                return pair
-        # Anonymised runs share a start too, but that is midnight, or their lengths differ.
-        elif dated and one.n_times == other.n_times and date.timestamp() % 86400:
+        apart = start_of(other) - start_of(one)
+        dated = one.info["meas_date"] and other.info["meas_date"]
+        # One start tells nothing: anonymised runs share theirs, and often their length too.
+        if dated and apart and min(one.duration, apart + other.duration) - max(0, apart) > OVERLAP:
             return pair
         shifts = {0, one.first_samp - other.first_samp}
         if not (dated and apart) and other.n_times > one.n_times > 2 * one.info["sfreq"]:

@@ -12,6 +12,8 @@ from scipy.spatial import Delaunay, QhullError
 from motorlab.analysis.recording.layout import SensorLayout
 
 PERMUTATIONS = 1000
+FIRST_LOOK, HOPELESS = 250, 0.025
+"""Permutations after which a contrast with no P under this one needs no more: none could pass."""
 JOINS = 0.05
 """The uncorrected P below which a point joins a cluster."""
 LONGEST_LINK = 2.5
@@ -58,7 +60,6 @@ def contrast(
     along = sparse.eye_array(steps) if kind == "power" else steps
     how: dict[str, Any] = {
         "threshold": stats.t.isf(JOINS / 2, sum(map(len, samples)) - len(samples)),
-        "n_permutations": max(PERMUTATIONS, 500 * tests),
         "adjacency": mne.stats.combine_adjacency(along, neighbours(layout)),
         "buffer_size": None,
         "verbose": "error",
@@ -71,8 +72,11 @@ def contrast(
         test, data = mne.stats.permutation_cluster_test, samples
         how["stat_fun"] = lambda a, b: np.nan_to_num(mne.stats.ttest_ind_no_p(a, b))
     how["rng" if "rng" in signature(test).parameters else "seed"] = 0  # MNE renamed it
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t, clusters, of_clusters, _ = test(data, **how)
+    for count in (FIRST_LOOK, max(PERMUTATIONS, 500 * tests)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t, clusters, of_clusters, _ = test(data, n_permutations=count, **how)
+        if not np.any(of_clusters < HOPELESS):
+            break
     p = np.ones(t.shape)
     for cluster, value in zip(clusters, of_clusters, strict=True):
         p[cluster] = value

@@ -138,7 +138,8 @@ def _findings(found: Neural) -> list[str]:
     if scalp and any(effect.kind == "evoked" for effect in held):
         sentences.append("With no electrode known to be near the eyes, they are not ruled out.")
     if not found.effects:
-        events = " or ".join(found.design.events)
+        *others, last = found.design.events
+        events = " or ".join(filter(None, [", ".join(others), last]))
         return [
             f"No change in {' or '.join(bands)} power, and no evoked response, followed {events}."
         ]
@@ -225,7 +226,7 @@ def _methods(found: Neural, spans: str) -> list[str]:
         "with the events at other times nearby"
     )
     sentences = [
-        f"Epochs ran from {_span(design.window)} round {' and '.join(design.events)}, at "
+        f"Epochs ran from {_span(design.window)} round {', '.join(design.events)}, at "
         f"{design.rate:g} Hz. Band power ({bands}) was averaged over epochs, and its change taken "
         f"as the ratio of {spans}.",
         f"{chance}, corrected by the maximum over events, channels and bands or times"

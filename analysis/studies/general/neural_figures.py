@@ -1,5 +1,7 @@
 """The figures of any task's neural responses."""
 
+from textwrap import fill
+
 import mne
 import numpy as np
 from matplotlib import colormaps
@@ -69,7 +71,8 @@ def draw_power_maps(figure: Figure, found: Neural) -> None:
         limit = colour_limit(np.array([values[n] for _, values, _ in columns]), 1.0)
         for axes, (name, values, marked) in zip(row, columns, strict=True):
             draw_topography(axes, found, values[n], marked[n], limit)
-            axes.set_title(name if n == 0 else "", loc="center", fontsize=9.5, wrap=True)
+            title = fill(name, 84 // len(columns)) if n == 0 else ""
+            axes.set_title(title, loc="center", fontsize=9)
         row[0].set_ylabel(f"{band}\n{low:g}–{high:g} Hz", weight="bold")
         _colour_bar(figure, row, limit, "dB")
 
@@ -85,6 +88,7 @@ def draw_time_frequency(figure: Figure, found: Neural, channels: list[int]) -> N
     _, frequencies, frames = spectrum_axes(design)
     events, bands = found.shown_events(4), list(design.bands)[: max(1, 5 - len(design.events))][:3]
     rows = figure.subplots(len(channels), len(events) + len(bands), squeeze=False, sharex=True)
+    room = 70 // rows.shape[1]  # letters on a line of a title
     limit = colour_limit(averages.spectrum[:, channels], 1.0)
     times = np.linspace(*design.window, averages.course.shape[-1])
     for row, channel in zip(rows, channels, strict=True):
@@ -92,14 +96,14 @@ def draw_time_frequency(figure: Figure, found: Neural, channels: list[int]) -> N
         for n, (axes, event) in enumerate(zip(row, events, strict=False)):
             style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "shading": "gouraud"}
             axes.pcolormesh(frames, frequencies, averages.spectrum[event, channel], **style)
-            axes.set(title=f"{name}, {design.events[event]}", ylabel="Hz" * (n == 0))
+            axes.set(title=fill(f"{name}, {design.events[event]}", room), ylabel="Hz" * (n == 0))
         for n, (axes, band) in enumerate(zip(row[len(events) :], bands, strict=True)):
             axes.axvspan(*design.active, color=FAINT, alpha=0.35, lw=0)
             axes.axhline(0, color=MUTED, lw=0.6)
             each = zip(design.events, averages.course, colours(len(design.events)), strict=True)
             for label, course, colour in each:
                 axes.plot(times, course[n, channel], color=colour, lw=1.2, label=label)
-            axes.set(title=f"{name}, {band}", ylabel="dB" * (n == 0))
+            axes.set(title=fill(f"{name}, {band}", room), ylabel="dB" * (n == 0))
         for axes in row:
             axes.axvline(0, color=INK, lw=0.6)
             axes.set_xlim(design.window)

@@ -137,3 +137,13 @@ def test_real_eeg_agrees_with_mnes_own_spectra(cli, data, tmp_path):
     assert np.corrcoef(ours, theirs)[0, 1] > 0.9 and abs(np.mean(ours - theirs)) < 0.4
     assert ours["C3.."] < -1.5
     assert results["facts"]["Blinks"] == "left in"
+
+
+def test_real_runs_that_share_a_start_and_a_length_are_one_session(cli, data, tmp_path):
+    runs = [f"--recording={unpacked(data, name, tmp_path)}" for name in ("S001R03", "S001R07")]
+    code, out, errors = cli(
+        "import", *runs, "--participant", 1, "--marker=T1=left", "--out", tmp_path
+    )
+    assert not code, errors
+    results, _ = analysed(cli, out.strip(), "epochs.bands=[beta]")
+    assert results["epochs"]["counts"] == {"left": 16}
