@@ -53,8 +53,10 @@ def _describe(report: Report, session: Session, results: Performance, options: O
     report.methods += _methods(used, options, list(results.corrections), imported)
     _add_stand_ins(report, results.stand_ins)
     reason = "An early start or no response: an outcome, but no reach and no perturbation."
-    report.leave_out("Trials", len(table) - len(reached) - outcomes["lost"], reason)
-    report.leave_out("Trials", outcomes["lost"], "The hand was lost, so the outcome is not known.")
+    report.leave_out("Trials", len(table) - len(reached) - outcomes.get("lost", 0), reason)
+    report.leave_out(
+        "Trials", outcomes.get("lost", 0), "The hand was lost, so the outcome is not known."
+    )
     report.leave_out("Paths", len(reached) - len(reaches), "The hand's samples have a gap.")
     report.results["behaviour"] = {
         "units": {"time": "s", "length": "cm", "speed": "cm/s", "force": "N"},
@@ -100,7 +102,7 @@ def _add_stand_ins(report: Report, stand_ins: dict[tuple[str, str], int]) -> Non
 
 def _add_summary(report: Report, results: Performance) -> None:
     rt, success = milliseconds(results.medians["rt"]), results.success
-    trials = len(results.table) - (lost := results.outcomes["lost"])
+    trials = len(results.table) - (lost := results.outcomes.get("lost", 0))
     report.finding = (
         f"Of {counted(trials, 'trial')}, {success:.0%} succeeded. The median reaction time "
         f"was {rt} ms."

@@ -84,11 +84,12 @@ def measure_performance(session: Session, options: Options) -> Performance:
     columns = [*CONDITION, "trials", "latency", "low", "high", "turning_time", "p", "note"]
     pair = ["perturbation", "in_place_of"]
     stand_ins = table[pair].dropna().groupby(pair)
+    counts = {name: int((table["outcome"] == name).sum()) for name in OUTCOMES}
     return Performance(
         table=table,
         reached=reached,
         reaches=reaches,
-        outcomes={name: int((table["outcome"] == name).sum()) for name in OUTCOMES},
+        outcomes={name: count for name, count in counts.items() if count or name != "lost"},
         success=table["success"][table["outcome"] != "lost"].mean(),
         medians={name: reached[name].median() for name in MEASURES},
         swarms=_swarms(reached),
