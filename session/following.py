@@ -35,7 +35,9 @@ class Following:
         """Take a frame's samples, and return whether any saw the hand."""
         stage = self._stage
         self._past += samples
-        if samples:
+        if samples and math.isfinite(sum(samples[-1])):
+            stage.latest = samples[-1]
+        elif samples:
             columns = zip(*samples[::-1], stage.latest or samples[0], strict=True)
             stage.latest = tuple(next(filter(math.isfinite, own), math.nan) for own in columns)
         if seen := next((s for s in reversed(samples) if math.isfinite(s[1] + s[2])), None):

@@ -5,15 +5,16 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Callable
-from heapq import nlargest
 from itertools import pairwise
 from random import Random
 
 SPARE = 0.0005
 """Seconds that are kept in hand, beyond all that was measured."""
-REMEMBERED, RECENT, FREAKS = 240, 15, 2
-"""A frame allows for the slowest of so many before it. Of those that are not recent, the very
-slowest are passed over: no wait would leave time for them."""
+REMEMBERED, RECENT, FREAKS = 240, 15, 120
+"""A frame allows for the slowest of so many before it. Of those that are not recent, the slowest
+one in `FREAKS` is passed over: no wait would leave time for it."""
+HICCUP = 0.001
+"""The most that is added for the scatter of those frames, in seconds."""
 CALMING = 0.9999
 """What is left, after each frame, of the caution that a dropped one taught."""
 
@@ -25,6 +26,7 @@ class Pacer:
     ----------
     swap : shows what was drawn, and returns when the driver lets it
     rate : Hz, at which frames are paced where flips do not wait for a refresh
+    finish : returns when the graphics card has drawn all that it was given
 
     Attributes
     ----------
@@ -38,8 +40,9 @@ class Pacer:
         rate: float,
         clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
+        finish: Callable[[], None] = lambda: None,
     ) -> None:
-        self._swap, self._clock, self._sleep = swap, clock, sleep
+        self._swap, self._clock, self._sleep, self._finish = swap, clock, sleep, finish
         period = self._interval(0, 45)
         # With vertical sync, a little work in each frame leaves its length unchanged.
         self.vsync = period > 0.002 and abs(self._interval(period / 3, 20) / period - 1) < 0.03
@@ -54,15 +57,21 @@ class Pacer:
 
     def wait(self, items: int) -> None:
         """Sleep until there is just time to draw so many items, and flip."""
+        self._finish()
         wake = self._due
         if self.vsync:
-            costs = [overslept + each * items for overslept, each in self._costs]
-            cost = max(*costs[-RECENT:], nlargest(FREAKS + 1, costs)[-1])
-            wake -= self._needed + self._caution + cost + SPARE
+            wake -= self._needed + self._caution + self._allowance(items) + SPARE
         # Out of step, as after a stall, a frame goes at once: its flip finds the refresh again.
         wake = max(wake if self._locked else -math.inf, self._clock())
         self._sleep_until(wake)
         self._late = wake, self._clock(), items
+
+    def _allowance(self, items: int) -> float:
+        costs = [overslept + each * items for overslept, each in self._costs]
+        ranked = sorted(costs)
+        usual, slow = ranked[len(ranked) // 2], ranked[-1 - len(ranked) // FREAKS]
+        # A computer whose frames scatter will soon have a slower one than any so far.
+        return max(*costs[-RECENT:], slow + min(slow - usual, HICCUP))
 
     def flip(self) -> None:
         if not self.vsync:
@@ -71,6 +80,8 @@ class Pacer:
             self._due, self._locked = (self._clock() if late else self._due) + self.period, True
             self._swap()
             return
+        if self._late:
+            self._finish()  # or the card's share of the cost would hide in the flip
         began = self._clock()
         self._swap()
         now = self._clock()
@@ -101,7 +112,9 @@ class Pacer:
             self._sleep(left)
 
     def _flip_after(self, seconds: float) -> float:
-        self._sleep(seconds)
+        until = self._clock() + seconds
+        self._finish()
+        self._sleep_until(until)
         self._swap()
         return self._clock()
 

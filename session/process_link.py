@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import pickle
 import threading
 import time
@@ -9,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from motorlab.devices.base import Device, DeviceError
 from motorlab.devices.lsl import library, lsl_clock
@@ -38,6 +41,7 @@ DIED = "The device process ended without being asked."
 LONGEST_FRAME = 0.25
 """A longer wait between polls is not held against the device process: it may have shared it."""
 REST_TIMEOUT = 5.0
+_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class ProcessLink:
@@ -49,7 +53,7 @@ class ProcessLink:
         self._shared.numbers[HEARD_UNTIL] = -math.inf
         self._samples_read = self._notices_read = 0
         self._heard_until, self._polled_at, self._silent_for = -math.inf, math.inf, 0.0
-        self._given_up = False
+        self._given_up = self._runs_first = False
         self._writer: Writer | None = None
         self._wall_ahead = time.time() - self._clock()
         context = multiprocessing.get_context("spawn")
@@ -71,6 +75,8 @@ class ProcessLink:
             self._end()
             raise
         self.hardware: Hardware = first
+        with suppress(psutil.Error):
+            self._runs_first = psutil.Process(self.pid).nice() != psutil.Process().nice()
 
     @property
     def pid(self) -> int | None:
@@ -90,6 +96,9 @@ class ProcessLink:
         plain = tuple(command) if isinstance(command, Signal) else command
         with suppress(OSError):  # `poll` reports a dead process
             self._commands.send_bytes(pickle.dumps(plain))
+        if plain is not command and not self._runs_first:
+            # Woken on this core with no priority, it would wait behind the next frame's drawing.
+            _give_way()
 
     def relocate(self, record: Path | None) -> None:
         before, give_up = self._shared.numbers[RELOCATED], time.monotonic() + REST_TIMEOUT

@@ -1,6 +1,5 @@
 """Exercises a rig through the frame loop and the device process that a session uses."""
 
-import gc
 import json
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -12,7 +11,7 @@ from motorlab.protocols.rig import Rig
 from motorlab.session.checks import Check
 from motorlab.session.display import Geometry
 from motorlab.session.link import Hardware
-from motorlab.session.loop import Loop, Order
+from motorlab.session.loop import Loop, Order, brief_collections
 from motorlab.session.preflight import PATIENCE
 from motorlab.session.process_link import ProcessLink
 from motorlab.session.screen_checks import check_screen
@@ -105,9 +104,7 @@ def exercise_rig(
             if kind in ("stop", "fail"):
                 raise _Stopped
 
-        gc.freeze()  # as in a session
-        stack.callback(gc.unfreeze)
-        with suppress(_Stopped):
+        with brief_collections(), suppress(_Stopped):
             loop.run(walk(Task(loop.stage)), act)
         done.end = loop.now()
     seal_record(folder / RECORD)

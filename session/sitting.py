@@ -1,6 +1,5 @@
 """Opens what one sitting needs, runs it, and closes it in order whatever happens."""
 
-import gc
 import json
 import signal
 import sqlite3
@@ -41,7 +40,7 @@ from motorlab.session.checks import Check
 from motorlab.session.conductor import Conductor, Course, Progress
 from motorlab.session.display import Display, VirtualDisplay
 from motorlab.session.link import Link, VirtualLink
-from motorlab.session.loop import Loop
+from motorlab.session.loop import Loop, brief_collections
 from motorlab.session.pc_checks import check_pointer, check_speaker, check_surface, check_tables
 from motorlab.session.preflight import input_alone, preflight, summary
 from motorlab.session.process_link import ProcessLink
@@ -289,8 +288,7 @@ class Sitting:
             loop.start_sync(protocol.file.sync_interval, rng)
         progress.course = Course(folder, protocol, self._plan)
         progress.adjuster = progress.adjuster or self.adjuster()
-        with _signals_as_orders(loop):
-            gc.freeze()  # a full collection of all that PsychoPy loaded would drop frames
+        with _signals_as_orders(loop), brief_collections():
             try:
                 if setup.attend:
                     setup.attend(loop, progress)
@@ -308,7 +306,6 @@ class Sitting:
                 loop.finish_codes()
             except Exception as error:
                 status, reason = "failed", f"The session broke off: {error!r}"
-            gc.unfreeze()
             writer.set("status", status)
             writer.set("reason", reason)
             try:

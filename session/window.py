@@ -91,9 +91,8 @@ class Window:
         line, cells = ((0.0, 0.0), (1.0, 1.0)), (("black",),)
         samples = Disc(CENTRE, 1), Text(CENTRE, "Aa"), Outline(CENTRE, line, 0.1, closed=False)
         self.prepare([*self._patches, *samples, Picture(CENTRE, 1, cells)])
-        pacer = self._pacer = Pacer(
-            self._window.flip, rig.screen.refresh_rate or DEFAULT_REFRESH_RATE
-        )
+        rate = rig.screen.refresh_rate or DEFAULT_REFRESH_RATE
+        pacer = self._pacer = Pacer(self._window.flip, rate, finish=_finish_drawing)
         left, top = handle.get_location()
         self.geometry = Geometry(
             size,
@@ -143,7 +142,6 @@ class Window:
             self._painter.clear_to(background)
         for number, item in enumerate(items):
             if latch and number == first:
-                _finish_drawing()
                 self._pacer.wait(len(items) - first + 1)
                 hand = latch()
             if shape := placed(item, elapsed, hand):

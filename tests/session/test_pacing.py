@@ -56,6 +56,30 @@ def test_it_backs_off_before_slower_drawing_or_a_fuller_scene_drops_a_frame():
     assert not bench.frames(100, items=40)[1]
 
 
+def test_a_computer_whose_frames_scatter_keeps_more_in_hand():
+    bench, rng = Bench(), Random(1)
+    ages, dropped = bench.frames(6000, each=lambda frame: 0.0002 + rng.expovariate(1 / 0.0002))
+    assert not dropped and np.median(ages) < 0.005
+
+
+def test_what_the_graphics_card_puts_off_counts_as_drawing():
+    bench, owed = Bench(), [0.0]
+
+    def finish():
+        bench.now, owed[0] = bench.now + owed[0], 0.0
+
+    def draw(frame):
+        owed[0] = min(frame * 4e-6, 0.003)
+        return 0.0
+
+    def swap():
+        finish()
+        bench.screen.swap()
+
+    bench.pacer = Pacer(swap, 60, lambda: bench.now, bench.sleep, finish)
+    assert not bench.frames(1000, each=draw)[1]
+
+
 def test_a_compositor_that_sets_in_costs_a_few_frames():
     bench = Bench()
     bench.frames(300)
