@@ -187,15 +187,9 @@ def analyze_cohort(
         for number, end in progress(ends, "Sessions", len(todo)):
             if end:
                 failed[todo[number].out.name] = _failure(end)
-        done = [job for job in work if job.out.name not in failed]
-        tasks = dict.fromkeys(job.task for job in done)
-        groups = [_pages(task, every, failed, out) for task in tasks]
-        if done:
-            counted = {member.folder for pages in groups for member in pages.roster.members}
-            tables.write_tables([_row(job, job.out.name in failed, counted) for job in every], out)
-        written = _run_groups(pool if todo or scheduler else None, groups, done, failed)
+        written = _run_groups(pool if todo or scheduler else None, every, failed, out)
     reasons = {folders.get(name, name): failed[name].reason for name in sorted(failed)}
-    if not done:
+    if not (done := [job for job in work if job.out.name not in failed]):
         raise UserError("\n".join(f"{name}: {reason}" for name, reason in reasons.items()))
     pages = [*written, *(job.out / "report.html" for job in done)]
     shared = {name: failed[name].shared for name in sorted(failed)}
@@ -289,31 +283,49 @@ def _row(job: _Job, failed: bool, counted: set[Path]) -> tables.Row:
 
 
 def _run_groups(
-    pool: Processes | Cluster | None,
-    groups: list[Pages],
-    jobs: list[_Job],
-    failed: dict[str, _Failure],
+    pool: Processes | Cluster | None, jobs: list[_Job], failed: dict[str, _Failure], out: Path
 ) -> list[Path]:
-    """Return each task's group pages. These too are made by workers, while there are any."""
-    for pages in groups:
-        pages.clear()
-    at = {job.out: job for job in jobs}
-    groups = [pages for pages in groups if pages.roster.people > 1]
-    step, written = partial(_attempt, _group), list[Path]()
+    """Write the tables, and return each task's group pages. The client reads no one's results."""
+    if all(job.out.name in failed for job in jobs):
+        return []
+    [groups] = _on_workers(pool, _survey, [(jobs, failed, out)])
+    if isinstance(groups, _Failure):
+        raise UserError(f"The sessions' reports are kept, but not yet compared. {groups.reason}")
+    at, written = {job.out: job for job in jobs}, list[Path]()
     cells = [(pages, cell) for pages in groups for cell in pages.cell_folders()]
     # A task's own page quotes those of its cells, so it comes after them.
     for turn in (cells, [(pages, None) for pages in groups]):
         todo = [(pages, cell, at[pages.roster.members[0].folder]) for pages, cell in turn]
-        ends = run_each(pool, step, todo) if pool and pool.workers() else enumerate(map(step, todo))
-        for number, end in sorted(ends, key=lambda pair: pair[0]):
-            end = step(todo[number]) if isinstance(end, NoWorkerError) else end
+        for (pages, cell, _), end in zip(todo, _on_workers(pool, _group, todo), strict=True):
             if isinstance(end, Path):
                 written.append(end)
             else:
-                pages, cell, _ = todo[number]
                 folder = pages.cell_folders()[cell] if cell else pages.folder
-                failed[folder.relative_to(pages.folder.parent).as_posix()] = _failure(end)
+                failed[folder.relative_to(out).as_posix()] = end
     return sorted(written, key=lambda page: page.parent.parts)
+
+
+def _on_workers(
+    pool: Processes | Cluster | None, work: Callable[[Any], T], jobs: Sequence[Any]
+) -> list[T | _Failure]:
+    """Return the results in order. What no worker is left for is done here."""
+    step = partial(_attempt, work)
+    ends = dict(run_each(pool, step, jobs)) if pool and pool.workers() else {}
+    left = {n: end for n, end in ends.items() if not isinstance(end, NoWorkerError)}
+    results = (left[n] if n in left else step(job) for n, job in enumerate(jobs))
+    return [_failure(end) if isinstance(end, BaseException) else end for end in results]
+
+
+def _survey(cohort: tuple[list[_Job], dict[str, _Failure], Path]) -> list[Pages]:
+    """Write the tables, clear the last group reports away, and return those that are to be made."""
+    jobs, failed, out = cohort
+    tasks = dict.fromkeys(job.task for job in jobs if job.out.name not in failed)
+    groups = [_pages(task, jobs, failed, out) for task in tasks]
+    counted = {member.folder for pages in groups for member in pages.roster.members}
+    tables.write_tables([_row(job, job.out.name in failed, counted) for job in jobs], out)
+    for pages in groups:
+        pages.clear()
+    return [pages for pages in groups if pages.roster.people > 1]
 
 
 def _group(todo: tuple[Pages, Cell | None, _Job]) -> Path:

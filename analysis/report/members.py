@@ -28,6 +28,10 @@ class Member:
         self.folder, self.details = folder, dict(details or {})
         self.group, self.visit = self.details.get("group", ""), self.details.get("visit", "")
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process reads the results for itself, if it needs them."""
+        return {key: value for key, value in vars(self).items() if key != "results"}
+
     @cached_property
     def results(self) -> dict[str, Any]:
         """What its `results.json` holds."""

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from motorlab.analysis.report.members import Member
+
 from support.sessions import simulate
 
 SHORT = "sets=1", "sequences=1", "blocks=[{max_trials: 12}]"
@@ -104,6 +106,13 @@ if __name__ == "__main__":
         print("tasks:", cluster.scheduler.n_tasks)
     sys.exit(code)
 """
+
+
+def test_the_client_reads_no_ones_results_for_the_group(study, cli, monkeypatch):
+    monkeypatch.setattr(Member, "results", property(lambda _: pytest.fail("the client read them")))
+    assert cli("analyze", study, "--jobs", 1)[0] == 0
+    assert len((study / "analysis/all_trials.tsv").read_bytes().splitlines()) == 1 + 3 * 12
+    assert len(results(study / "analysis")["group-hexagon"]["participants"]) == 3
 
 
 def test_a_session_that_kills_its_process_stops_no_other_here_or_on_a_cluster(study, tmp_path, cli):

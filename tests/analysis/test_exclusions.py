@@ -9,7 +9,9 @@ from motorlab import UserError
 from motorlab.analysis import analyze
 from motorlab.analysis.exchange.bids import export_bids
 from motorlab.analysis.pipeline import build_report, read_options
-from motorlab.session.storage.exclusions import exclusions_of
+from motorlab.session.storage.exclusions import exclusions_of, shared_exclusions
+from motorlab.session.storage.shared import Shared
+from motorlab.session.storage.stored import Session
 
 from support.amplifier import Bench, made_session, saved
 from support.sessions import QUICK_REACHES, simulate
@@ -222,3 +224,9 @@ def test_a_file_beside_links_to_the_sessions_is_not_passed_over(study, tmp_path)
     write(chosen, "P01\t\t2\t\tWhy\n")
     with pytest.raises(UserError, match="only a link"):
         analyze([chosen])
+
+
+def test_a_path_in_place_of_a_channel_is_not_shared(study):
+    write(study, "P01\t\t\t/home/Smith/bad.txt\tNoisy\n")
+    [row] = shared_exclusions(Shared(Session(of(study, "P01"))))
+    assert row.channel and "Smith" not in row.channel

@@ -54,3 +54,12 @@ def test_importing_the_package_loads_no_heavy_library():
 
 def test_no_module_hides_an_exported_function():
     assert all(callable(getattr(analysis, name)) for name in analysis.__all__ * 2)
+
+
+def test_a_path_in_a_tables_heading_or_in_a_list_is_withheld(tmp_path):
+    report = Report("Paths")
+    report.tables["own"] = pd.DataFrame(
+        {"/home/Smith/a.csv": [1], "seen": [["C:/Smith/b", "left"]]}
+    )
+    text = write_report(report, tmp_path).with_name("own.tsv").read_text("utf-8")
+    assert "Smith" not in text and "left" in text
