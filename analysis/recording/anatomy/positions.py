@@ -9,6 +9,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from scipy import signal
 from scipy.spatial.transform import Rotation
@@ -22,6 +23,9 @@ SAME = 1.0
 """Positions that are fewer mm apart than this are one."""
 LOOKS = 300
 """Moments at which the position is read. A fifth as many where coils must first be located."""
+QUATERNION = range(FIFF.FIFFV_QUAT_1, FIFF.FIFFV_QUAT_6 + 1)
+SLIPPED = 0.005
+"""A change (m) of the distance between two coils, beyond which one was lost or came off."""
 
 
 def distance(one: np.ndarray, other: np.ndarray) -> float:
@@ -99,23 +103,40 @@ def track_head(raw: Any) -> Movement | None:
     return Movement(samples, np.array(distances), source) if len(rows) else None
 
 
+def _looks(raw: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return evenly spread samples, and their times."""
+    samples = np.unique(np.linspace(0, raw.n_times - 1, LOOKS).astype(int))
+    return samples, raw.first_time + samples / raw.info["sfreq"]
+
+
 def _logged(raw: Any) -> tuple[str, np.ndarray] | None:
     """Return rows as MNE has them: the time, a quaternion's three numbers, and a shift."""
-    picks = [n for n, name in enumerate(raw.ch_names) if re.fullmatch(r"CHPI ?00[1-6]", name)]
+    # By their kind where it is stated: MaxFilter numbers their names from 1, and MNE from 0.
+    picks = [n for n, channel in enumerate(raw.info["chs"]) if channel["kind"] in QUATERNION]
+    picks = picks or mne.pick_channels_regexp(raw.ch_names, r"CHPI ?00[1-6]$")
     if len(picks) != 6:
         return None
-    samples = np.unique(np.linspace(0, raw.n_times - 1, LOOKS).astype(int))
+    samples, times = _looks(raw)
     values = np.hstack([raw.get_data(picks, n, n + 1) for n in samples.tolist()])
-    times = raw.first_time + samples / raw.info["sfreq"]
     return "MaxFilter's position channels", np.column_stack([times, values.T])
 
 
 def _ctf(raw: Any) -> tuple[str, np.ndarray] | None:
+    """CTF's three coils define the head's frame. MNE's fit needs a header that numbers them as it
+    does, which not every FIF has.
+    """
     if sum(bool(re.match("HLC00[123][123]", name)) for name in raw.ch_names) != 9:
         return None
-    coils = mne.chpi.extract_chpi_locs_ctf(raw)
-    coils = {key: values[:: len(values) // LOOKS + 1] for key, values in coils.items()}
-    return "CTF's head localisation channels", mne.chpi.compute_head_pos(raw.info, coils)[:, :7]
+    changes, times, rows = mne.chpi.extract_chpi_locs_ctf(raw), _looks(raw)[1], []
+    coils = changes["rrs"][np.searchsorted(changes["times"], times, "right") - 1]
+    sides = np.linalg.norm(coils - np.roll(coils, 1, axis=1), axis=2)
+    found = (sides > 0).all(axis=1)  # a lost coil reads zero
+    if found.any():
+        found &= (np.abs(sides - np.median(sides[found], axis=0)) < SLIPPED).all(axis=1)
+    for time, (left, nose, right) in zip(times[found], coils[found], strict=True):
+        position = mne.transforms.get_ras_to_neuromag_trans(nose, left, right)
+        rows.append([time, *mne.transforms.rot_to_quat(position[:3, :3]), *position[:3, 3]])
+    return "CTF's head localisation channels", np.reshape(rows, (-1, 7))
 
 
 def _coils(raw: Any) -> tuple[str, np.ndarray] | None:

@@ -24,7 +24,7 @@ def add_head(report: Report, neural: Neural, signals: Signals) -> dict[str, Any]
         section.text(text)
         report.methods.append(text)
     if not movement:
-        section.text("The recording does not hold the head's movement, so it is taken to be still.")
+        section.text("No record of the head's movement was found, so it is taken to be still.")
         return None
     section.key_figures(
         KeyFigure("Median distance", number(movement.median, 1), "mm", "while the finger moved"),

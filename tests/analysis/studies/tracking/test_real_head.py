@@ -230,6 +230,16 @@ def test_logged_movement_is_shown(head, short, fields):
     assert "up to 12 mm" in dict(report.banners)["The head moved"]
 
 
+def test_the_positions_that_mnes_filter_logs_are_read(head):
+    raw = mne.io.RawArray(np.zeros((306, 100)), head.info.copy(), verbose="error").del_proj()
+    start = head.info["dev_head_t"]["trans"]
+    rows = np.tile([0, *mne.transforms.rot_to_quat(start[:3, :3]), *start[:3, 3], 1, 0, 0], (2, 1))
+    rows[1, [0, 6]] += 0.5, 0.007
+    how = {"origin": (0, 0, 0.04), "int_order": 3, "regularize": None, "mc_interp": "zero"}
+    raw = mne.preprocessing.maxwell_filter(raw, head_pos=rows, verbose="error", **how)
+    assert track_head(raw).distances[[0, -1]] == pytest.approx([0, 7], abs=0.01)
+
+
 def test_the_heads_coils_are_followed(data):
     info = RealHead(data, 1000.0).info
     tones, count = [83.0, 143.0, 203.0, 263.0], 4000
@@ -249,6 +259,19 @@ def test_the_heads_coils_are_followed(data):
         mne.simulation.add_chpi(raw, {0.0: info["dev_head_t"]["trans"], 2.0: moved}, "zero")
     movement = track_head(raw)
     assert movement.distances[[0, -1]] == pytest.approx([0, 8], abs=1)
+
+
+def test_a_real_ctf_files_coils_are_followed(data):
+    raw = mne.io.read_raw_fif(data / "meg-kit-ctf" / "test_ctf_comp_raw.fif", verbose="error")
+    assert track_head(raw).distances.max() < 1
+    coils = mne.pick_channels_regexp(raw.ch_names, "HLC00[123][123]")
+    raw.load_data(verbose="error")
+    raw[coils[2::3], 100:] = raw.get_data(coils[2::3], 100) - 0.009
+    raw[coils[:3], 50:60] = 0  # one coil is lost
+    raw[coils, 200:] = 0
+    movement = track_head(raw)
+    assert movement.samples == pytest.approx([*range(50), *range(60, 200)])
+    assert movement.distances == pytest.approx(9.0 * (movement.samples > 99.5), abs=0.5)
 
 
 def test_the_templates_stated_error_is_the_measured_one(head):
