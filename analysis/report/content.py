@@ -60,11 +60,20 @@ class Table:
     def rows(self) -> list[list[str]]:
         shown = self.data[list(self.labels)].head(SHOWN_ROWS)
         digits = [self.digits.get(name) for name in self.labels]
-        return [list(map(number, row, digits)) for row in shown.itertuples(index=False)]
+        rows = shown.itertuples(index=False)
+        return [list(map(_cell, row, digits, self.labels.values())) for row in rows]
 
     def trials(self) -> list[Any]:
         """Return the trial of each shown row, if its rows are of trials."""
         return list(self.data["trial"].head(SHOWN_ROWS)) if "trial" in self.labels else []
+
+
+def _cell(value: Any, digits: int | None, label: str) -> str:
+    """A P is never rounded to zero."""
+    is_p = str(label).partition(",")[0] == "P" and isinstance(value, float)
+    if is_p and digits and value < 10**-digits:
+        return f"<\xa0{10**-digits:.{digits}f}"
+    return number(value, digits)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from motorlab.analysis.report import KeyFigure, Report, counted, number
+from motorlab.analysis.report import KeyFigure, Report, counted, number, p_value
 from motorlab.analysis.studies.tracking.conditions import (
     NAMES,
     PAPER_PEAK,
@@ -91,10 +91,6 @@ def _band(options: Options) -> str:
     return "{:g}-{:g} Hz".format(*options.band)
 
 
-def _p(value: float) -> str:
-    return "P < 0.001" if value < 0.001 else f"P = {value:.2g}"
-
-
 def _finding(conditions: list[Condition], options: Options) -> str:
     lags = [
         f"{abs(lag) * 1000:.0f} ms {'behind' if lag >= 0 else 'ahead of'} the target "
@@ -151,7 +147,7 @@ def _add_spectra(report: Report, conditions: list[Condition], rows: Rows, option
         note = f"{number(rows[condition.name]['band_rms'], 2)} cm/s RMS at {_band(options)}"
         paper = f"{PAPER_PEAK} ± {PAPER_PEAK_SD} Hz (EMG)"
         if peak:
-            note += f"; {_p(peak.p)}"
+            note += f"; {p_value(peak.p)}"
         value, unit = (number(peak.frequency, 1), "Hz") if peak else ("no peak", "")
         figures.append(KeyFigure(name, value, unit, note, paper))
     if not (tested := [condition for condition in conditions if not condition.untested]):
@@ -188,7 +184,7 @@ def _add_averages(
                 NAMES[name],
                 number(average.size, 2),
                 "cm/s",
-                f"{len(average.maxima)} maxima; {_p(average.p)}"
+                f"{len(average.maxima)} maxima; {p_value(average.p)}"
                 + ("" if average.p <= options.alpha else ", not above chance"),
                 chance=f"up to {number(rows[name]['pulse_chance'], 2)} cm/s",
             )

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from motorlab.analysis.report import KeyFigure, Report, counted, number
+from motorlab.analysis.report import KeyFigure, Report, counted, number, p_value
 from motorlab.analysis.report.members import Member
 from motorlab.analysis.report.slices import draw_places
 from motorlab.analysis.studies.tracking import behaviour, paper
@@ -142,7 +142,7 @@ def _add_m1_and_s1(report: Report, directions: Directions, two: bool) -> None:
             KeyFigure(
                 f"{labels[key]}: lowest and highest DI",
                 f"{number(test['M1'], 2)}, {number(test['S1'], 2)}",
-                note=f"Wilcoxon P = {number(test['p'], 3)}, {people}",
+                note=f"Wilcoxon {p_value(test['p'])}, {people}",
                 paper="−0.16, 0.20; P < 0.01" if key == "extremes" else "",
             )
             for key, test in directions.tests.items()
@@ -237,6 +237,6 @@ def _finding(results: dict[str, Any], options: Options) -> str:
     if held and "S1" in areas and held["p"] <= options.alpha:
         text += (
             f" DI was {number(held['M1'], 2)} at M1 and {number(held['S1'], 2)} at S1 in held-out "
-            f"data (P = {held['p']:.2g})."
+            f"data ({p_value(held['p'])})."
         )
     return text

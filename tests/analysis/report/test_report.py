@@ -46,6 +46,14 @@ def test_numbers_read_well():
     assert number(-0.001, 2) == "0.00"
 
 
+def test_a_table_rounds_no_p_to_zero():
+    section, values = Report("").section(""), [2e-9, 0.001, np.nan]
+    table, labels = pd.DataFrame({"a": values, "b": values}), {"a": "P, corrected", "b": "Power"}
+    section.table("tests", table, "", labels, {"a": 3, "b": 3})
+    rows = section.blocks[0].content.rows()
+    assert rows == [["<\xa00.001", "0.000"], ["0.001", "0.001"], ["n/a", "n/a"]]
+
+
 def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, motorlab.analysis; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
