@@ -28,5 +28,5 @@ def start_group_report(members: Sequence[Member]) -> Report:
             text = f"The sessions differ in: {', '.join(differing[:12])}."
             report.banners.append((f"{part} settings differ", text))
     add_group_adjusted(report, members)
-    add_members_cautions(report, [member.results for member in members])
+    add_members_cautions(report, [m.results | {"participant": m.person} for m in members])
     return report

@@ -92,7 +92,8 @@ def start_report(session: Session, options: Model) -> Report:
     if len(session.parts) > 1:
         report.facts["Sittings"] = str(len(session.parts))
     given = meta.get("info") or {}
-    report.facts |= {key.capitalize(): given[key] for key in ("group", "visit") if key in given}
+    # A cohort's participants.tsv can overrule these.
+    report.facts |= {f"Stored {key}": given[key] for key in ("group", "visit") if key in given}
     keys = ("participant", "seed", "started", "status", "simulated")
     report.results |= {"task": session.task} | {key: meta.get(key) for key in keys}
     report.results["trials"] = {"planned": planned, "finished": finished}

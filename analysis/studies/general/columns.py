@@ -24,7 +24,8 @@ BOOKKEEPING = set(
     this tn trial""".split()
 )
 """Words that tell, in a column's name, what it holds."""
-YES_NO = dict.fromkeys(["true", "yes", "correct", "hit", "success"], 1.0)
+SUCCESS = "correct", "hit", "success"
+YES_NO = dict.fromkeys(["true", "yes", *SUCCESS], 1.0)
 YES_NO |= dict.fromkeys(["false", "no", "wrong", "incorrect", "miss", "failure"], 0.0)
 MOST_LEVELS = 16
 """Values of a condition. Numbers with more are shown in fifths, and text is refused."""
@@ -153,7 +154,9 @@ def choose_measures(
         numbers, words = as_numbers(trials[name]), trials[name].dropna().astype(str).value_counts()
         if numbers is not None and numbers.count():
             if asked or _says_something(numbers.dropna()):
-                measures.append(_measure(name, numbers, name in kinematic, options.angles))
+                measure = _measure(name, numbers, name in kinematic, options.angles)
+                yes = [w for w in words.index if w.strip().lower() in SUCCESS]
+                measures.append(replace(measure, label=f"{name}: {yes[0]}") if yes else measure)
         elif numbers is None and len(words) <= FEW and (asked or name == "outcome"):
             shown = words.index if asked else words.index[: len(words) > 1]
             measures += [Measure(name, "proportion", f"{name}: {w}", "%", w) for w in shown]

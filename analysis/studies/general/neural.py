@@ -44,10 +44,10 @@ def add_neural(report: Report, recording: Cleaned, measured: object, options: Ba
 
 
 def describe_neural(report: Report, found: Neural, reference: dict[str, str]) -> None:
-    """Put the neural sections, and their finding, before what the report holds so far."""
+    """Put the neural sections, and a finding if any, before what the report holds so far."""
     group, design = found.people is not None, found.design
     report.results["epochs"] = found.results()
-    report.add_finding(*_findings(found), first=True)
+    report.add_finding(*_findings(found), first=bool(found.effects))
     counts = ", ".join(f"{count} {event}" for event, count in found.counts.items())
     if not group:
         report.facts["Epochs"] = counts

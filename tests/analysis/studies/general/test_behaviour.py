@@ -124,6 +124,11 @@ def test_the_quoted_figures_point_the_way_that_the_test_does(cli, tmp_path):
     assert "in the 4 who had every level (A: 0.50 s; B: 0.56 s;" in finding
 
 
+def test_a_share_of_successes_is_named_by_its_word(cli, tmp_path):
+    session = trials_of(cli, tmp_path, outcome=["Hit", "Hit", "Miss", "Hit"] * 10)
+    assert "outcome: Hit averaged 75%" in analysed(cli, session)[0]["finding"]
+
+
 def test_columns_are_told_apart_by_name_and_by_value(cli, tmp_path):
     rng = np.random.default_rng(0)
     session = trials_of(
