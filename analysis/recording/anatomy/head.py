@@ -83,7 +83,12 @@ class HeadModel:
         """Return the fields (places, 3, sensors) of 1 A m along each of the head's axes.
 
         They have the compensation that the header states. A place (mm) outside the skull has NaN.
+        Reference sensors may be named too, after the others.
         """
+        references = [info["ch_names"][n] for n in mne.pick_types(info, ref_meg=True, exclude=[])]
+        if last := [name for name in names if name in references]:
+            parts = (info, names[: -len(last)]), (_as_sensors(info, last), last)
+            return np.concatenate([self.gains(*part, places) for part in parts], axis=2)
         compensated = bool(info.get("comps")) and bool(info.compensation_grade)
         picks = mne.pick_types(info, meg=True, ref_meg=compensated, exclude=[])
         info = mne.pick_info(info, picks, verbose="error")
@@ -110,6 +115,17 @@ class HeadModel:
             asked = inside < len(block) - 1
             fields[first + inside[asked]] = gain[asked]
         return fields
+
+
+def _as_sensors(info: Any, references: list[str]) -> Any:
+    """MNE gives the fields of no reference sensor, unless it passes for an ordinary one."""
+    info = info.copy()
+    with info._unlock():
+        info["comps"] = []
+    info = mne.pick_info(info, [info.ch_names.index(name) for name in references])
+    for channel in info["chs"]:
+        channel["kind"] = FIFF.FIFFV_MEG_CH
+    return info
 
 
 def tangential(gains: np.ndarray) -> np.ndarray:

@@ -55,7 +55,10 @@ class Helmet:
     @classmethod
     def of(cls, recording: Cleaned, sensors: list[str]) -> Self:
         info, recorded = recording.recorded.raw.info, recording.recorded.names("mag", "grad")
-        # Reference sensors are taken to see no brain.
+        # CTF's references see the brain, and regressing them out undoes part of the compensation.
+        # Other makers' are taken to see none.
+        if info["comps"] and not maxwell_settings(info):
+            recorded = recorded + recording.recorded.names("ref_meg")
         weights = recording.weights(sensors).reindex(columns=recorded, fill_value=0.0)
         again = _projector(info, sensors)
         weights[:] = again @ weights.to_numpy() @ _projector(info, recorded)

@@ -297,6 +297,23 @@ def test_compensated_fields_are_those_of_compensated_signals(data):
     assert np.linalg.norm(gains[3] - gains[0]) > 0.01 * np.linalg.norm(gains[0])
 
 
+def test_ctf_fields_go_through_the_regression_of_the_references(data, short):
+    raw = mne.io.read_raw_fif(data / "meg-kit-ctf" / "test_ctf_comp_raw.fif", verbose="error")
+    info, helmets = raw.pick(["mag", "ref_meg"]).apply_gradient_compensation(0, "error").info, []
+    noise, model = (
+        np.random.default_rng(0).normal(0, 1e-13, (info["nchan"], 3000)),
+        head_model(info),
+    )
+    for grade in (0, 3):
+        raw = mne.io.RawArray(noise.copy(), info.copy(), verbose="error")
+        raw.apply_gradient_compensation(grade, verbose="error")
+        recording = Background(raw.get_data(), raw.info).cleaned(short[0], OPTIONS)
+        helmets.append(Helmet.of(recording, recording.names("mag")))
+    # The regression leaves the same signals of either grade, so it must leave the same fields.
+    plain, third = (each.gains(model, M1[None], 0)[0] @ each.weights.T.values for each in helmets)
+    assert np.linalg.norm(third - plain) < 1e-4 * np.linalg.norm(plain)
+
+
 @pytest.mark.parametrize(
     ("other", "follows", "names"),
     [
