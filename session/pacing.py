@@ -19,6 +19,13 @@ CALMING = 0.9999
 """What is left, after each frame, of the caution that a dropped one taught."""
 
 
+def _slowest_likely(costs: list[float]) -> float:
+    ranked = sorted(costs)
+    usual, slow = ranked[len(ranked) // 2], ranked[-1 - len(ranked) // FREAKS]
+    # A computer whose frames scatter will soon have a slower one than any so far.
+    return slow + min(slow - usual, HICCUP)
+
+
 class Pacer:
     """Times the flips of one window. Making it flips for up to three seconds, with nothing drawn.
 
@@ -53,25 +60,23 @@ class Pacer:
         """Of late frames: how much too late the wait ended, and the drawing of one item."""
         self._caution, self._locked = 0.0, False
         self._due, self._flipped, self._missed = clock(), -math.inf, -math.inf
-        self._late: tuple[float, float, int] | None = None
+        self._late: tuple[float, float, int, float] | None = None
 
-    def wait(self, items: int) -> None:
-        """Sleep until there is just time to draw so many items, and flip."""
+    def wait(self, items: int, rehearsed: float = 0.0) -> None:
+        """Sleep until there is just time to draw so many items, and flip.
+
+        If some are new, `rehearsed` is the seconds that a trial drawing of them took.
+        """
         self._finish()
-        wake = self._due
+        wake, lately = self._due, rehearsed
         if self.vsync:
-            wake -= self._needed + self._caution + self._allowance(items) + SPARE
+            costs = [overslept + each * items for overslept, each in self._costs]
+            lately = max(rehearsed, *costs[-RECENT:])
+            wake -= self._needed + self._caution + max(lately, _slowest_likely(costs)) + SPARE
         # Out of step, as after a stall, a frame goes at once: its flip finds the refresh again.
         wake = max(wake if self._locked else -math.inf, self._clock())
         self._sleep_until(wake)
-        self._late = wake, self._clock(), items
-
-    def _allowance(self, items: int) -> float:
-        costs = [overslept + each * items for overslept, each in self._costs]
-        ranked = sorted(costs)
-        usual, slow = ranked[len(ranked) // 2], ranked[-1 - len(ranked) // FREAKS]
-        # A computer whose frames scatter will soon have a slower one than any so far.
-        return max(*costs[-RECENT:], slow + min(slow - usual, HICCUP))
+        self._late = wake, self._clock(), items, lately
 
     def flip(self) -> None:
         if not self.vsync:
@@ -87,9 +92,10 @@ class Pacer:
         now = self._clock()
         error = now - self._due
         if self._late:
-            wake, woke, items = self._late
+            wake, woke, items, lately = self._late
             # One long stall says nothing of the next frame, and would cost them all their wait.
-            most = self.period / 4
+            # Drawing that stays slow raises this limit, frame by frame.
+            most = max(self.period / 4, 2 * lately)
             self._costs.append((min(woke - wake, most), min(began - woke, most) / items))
             if self._locked and error > self.period / 2 and began < self._due - self._needed:
                 # In time by all that we knew. If that happens twice, the driver needs more now.
@@ -119,7 +125,10 @@ class Pacer:
         return self._clock()
 
     def _interval(self, work: float, count: int) -> float:
-        times = [self._flip_after(work) for _ in range(count)]
+        times = []
+        for _ in range(count):
+            self._finish()  # first, or a slow card's own work would hide ours, as a sync does
+            times.append(self._flip_after(work))
         return statistics.median(b - a for a, b in pairwise(times[4:]))
 
     def _returns_at_once(self) -> bool:

@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import os
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -41,7 +42,13 @@ DIED = "The device process ended without being asked."
 LONGEST_FRAME = 0.25
 """A longer wait between polls is not held against the device process: it may have shared it."""
 REST_TIMEOUT = 5.0
-_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
+
+
+def _give_way() -> None:
+    if sys.platform == "linux":
+        os.sched_yield()
+    else:  # on macOS that call would put this thread behind every other
+        time.sleep(0)
 
 
 class ProcessLink:

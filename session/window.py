@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -134,15 +135,16 @@ class Window:
         first = next(
             (n for n, i in enumerate(items) if latch and isinstance(i, Follow)), len(items)
         )
+        rehearsed = 0.0
         if items is not self._items:
             self._items = items
-            self._rehearse([replace(shape_of(item), at=CENTRE) for item in items[first:]])
+            rehearsed = self._rehearse([replace(shape_of(i), at=CENTRE) for i in items[first:]])
         if background != self._background:
             self._background = background
             self._painter.clear_to(background)
         for number, item in enumerate(items):
             if latch and number == first:
-                self._pacer.wait(len(items) - first + 1)
+                self._pacer.wait(len(items) - first + 1, rehearsed)
                 hand = latch()
             if shape := placed(item, elapsed, hand):
                 self._painter.draw(shape, shape.at, elapsed)
@@ -151,11 +153,18 @@ class Window:
         if self.corner:
             fill(self._window, 0, CORNER, self.corner)
 
-    def _rehearse(self, late: list[Shape]) -> None:
-        """A shape's first drawing takes milliseconds, which are not there after the wait."""
-        if any(shape not in self._late for shape in late):
-            self.prepare(late)
-        self._late = late or self._late
+    def _rehearse(self, late: list[Shape]) -> float:
+        """Draw new shapes once, and return the seconds that it took.
+
+        A shape's first drawing takes milliseconds, which are not there after the wait.
+        """
+        known, self._late = self._late, late or self._late
+        if all(shape in known for shape in late):
+            return 0.0
+        began = time.perf_counter()
+        self.prepare(late)
+        _finish_drawing()
+        return time.perf_counter() - began
 
     def flip(self, on_flip: Callable[[], None]) -> None:
         self._window.callOnFlip(on_flip)

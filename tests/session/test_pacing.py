@@ -23,12 +23,12 @@ class Bench:
     def sleep(self, seconds):
         self.now += seconds + self.rng.uniform(0.00005, 0.0002)
 
-    def frames(self, count, items=2, each=lambda frame: 0.0002):
+    def frames(self, count, items=2, each=lambda frame: 0.0002, rehearsed=0.0):
         """Return the cursor's true ages, and how many frames were dropped."""
         latched = []
         for frame in range(count):
             self.now += 0.001
-            self.pacer.wait(items)
+            self.pacer.wait(items, 0.0 if frame else rehearsed)
             latched.append(self.now)
             self.now += items * each(frame)
             self.pacer.flip()
@@ -54,6 +54,29 @@ def test_it_backs_off_before_slower_drawing_or_a_fuller_scene_drops_a_frame():
     ages, _ = bench.frames(600)
     assert ages[-1] < 0.003 < ages[0]
     assert not bench.frames(100, items=40)[1]
+
+
+@pytest.mark.parametrize(("rate", "cost"), [(60, 0.006), (60, 0.011), (144, 0.003), (240, 0.002)])
+def test_drawing_that_takes_much_of_every_frame_is_learnt(rate, cost):
+    for rehearsed, allowed in ((0.0, 2), (cost, 0)):
+        bench = Bench(rate=rate, needs=0.0002)
+        bench.frames(300)
+        assert bench.frames(500, each=lambda frame: cost / 2, rehearsed=rehearsed)[1] <= allowed
+        assert bench.frames(300)[0][-1] < 0.003
+
+
+@pytest.mark.parametrize("clearing", [0.0015, 0.004])
+def test_a_slow_card_is_not_taken_for_a_vertical_sync(clearing):
+    bench, owed = Bench(), [0.0]
+
+    def finish():
+        bench.now, owed[0] = bench.now + owed[0], 0.0
+
+    def swap():
+        finish()
+        bench.now, owed[0] = bench.now + 0.003, clearing
+
+    assert not Pacer(swap, 60, lambda: bench.now, bench.sleep, finish).vsync
 
 
 def test_a_computer_whose_frames_scatter_keeps_more_in_hand():
