@@ -49,11 +49,14 @@ class JoystickButtons(Buttoned):
         names = joystick_names()
         if not names:
             raise DeviceError(f"No {self._role} was found. Plug it in, or change the rig.")
-        number = self._again(names) if self._twins else choose("joystick", names, self._wanted)
+        if self._twins:
+            number = self._again(names)
+        else:
+            number = choose("joystick", names, self._wanted)
+            self._model, self._place = names[number], names[:number].count(names[number])
+            self._twins = names.count(self._model) - 1
         self._stick = sdl().SDL_JoystickOpen(number)
-        self.name = f"{self._role} '{names[number]}'"
-        self._model, self._place = names[number], names[:number].count(names[number])
-        self._twins = names.count(self._model) - 1
+        self.name = f"{self._role} '{self._model}'" + f" (index {self._place})" * bool(self._twins)
         if not self._stick:
             raise DeviceError(f"The {self.name} cannot be opened. Check that you may read it.")
         self._edges = Edges()

@@ -53,6 +53,26 @@ def test_index_chooses_a_twin_and_it_stays_that_one_over_a_replug(twins, index, 
             assert driver.read(0)[0][1] == x
 
 
+def test_twins_that_are_two_hands_never_end_up_as_one(twins):
+    with stick(index=0) as left, stick(index=1) as right:
+        drivers = left, right
+        for driver in drivers:
+            driver.open()
+        for out in ([0], [0, 1]):  # the first alone, which puts it last, and then both
+            for index in out:
+                twins[index].unplug()
+            for index in out:
+                with pytest.raises(DeviceError, match=rf"\(index {index}\) was unplugged"):
+                    drivers[index].read(0)
+                drivers[index].close()
+            for index in out:
+                twins[index].plug()
+                twins[index].set((index - 0.5, 0))
+            for index in out:
+                drivers[index].open()
+            assert [driver.read(0)[0][1] for driver in drivers] == [-1.25, 1.25]
+
+
 @pytest.mark.parametrize(("index", "advice"), [(None, "from 0 to 1"), (2, "only 2 can be meant")])
 def test_twins_are_never_guessed_at(twins, index, advice):
     with stick(index=index) as driver, pytest.raises(DeviceError, match=advice):
