@@ -15,6 +15,7 @@ from motorlab.protocols.inputs import (
     Calibration,
     Column,
     KeyName,
+    Mouse,
     Named,
     NiInput,
 )
@@ -261,6 +262,12 @@ class Rig(Model):
         if self.input.kind == "touch" and self.screen.mirror != "none":  # it is on the panel too
             return View((self.screen.signs[0], 0), (0, self.screen.signs[1]))
         return None
+
+    @property
+    def mouse(self) -> Mouse | None:
+        return next(
+            (one for one in (self.input, self.second_input) if isinstance(one, Mouse)), None
+        )
 
     @property
     def pixel_triggers(self) -> PixelTriggers | None:

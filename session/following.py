@@ -17,7 +17,8 @@ class Following:
     Attributes
     ----------
     sampled
-        When the hand was seen in the reading that was latched, or last before it.
+        The time of the reading that was latched. Where only the hand is followed, and was not
+        seen in that, of the last that saw it.
     shown
         What each pair of channels, at each delay, was last shown as.
     """
@@ -53,6 +54,8 @@ class Following:
 
     def __call__(self, item: Follow) -> Point:
         key, reading = (item.channels, item.delay), self._newest
+        if reading and key != (HAND, 0):
+            self.sampled = reading[0]
         if reading and item.delay:
             then = reading[0] - item.delay
             earlier = bisect_right(self._past, then, key=itemgetter(0))

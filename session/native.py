@@ -8,6 +8,7 @@ import numpy as np
 
 from motorlab import UserError
 from motorlab.tasks import Point, Stimulus
+from motorlab.tasks.images import IMAGE_ENDINGS, read_image
 from motorlab.tasks.units import suggest
 
 
@@ -30,6 +31,8 @@ class Native:
             options[name] = (
                 np.array(options[name]) if type(options[name]) is list else options[name]
             )
+        if type(file := options.get("image")) is str and file.lower().endswith(IMAGE_ENDINGS):
+            options["image"] = read_image(file)  # PsychoPy clips 16 bits, and ignores the tags
         self._signs, self._at = signs, shape.at
         try:
             self._stimulus = getattr(visual, shape.name)(window, units="cm", **options)

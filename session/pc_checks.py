@@ -15,7 +15,7 @@ from motorlab.protocols.rig import Rig
 from motorlab.session import windows
 from motorlab.session.checks import Check
 from motorlab.session.storage.folder import held_open
-from motorlab.tasks import CursorSettings
+from motorlab.tasks import SECOND_HAND, CursorSettings
 
 MONITOR = re.compile(r"HDMI|Display ?(Port|Audio)|\bDP\b|(NVIDIA|AMD) High Definition", re.I)
 """How systems name the audio output of a graphics card."""
@@ -83,6 +83,17 @@ def check_surface(protocol: Protocol, rig: Rig, reach: float | None) -> list[Che
             "touching a target will not reach it. Set cursor_gain to 1.",
         )
     return checks
+
+
+def check_second_hand(channels: tuple[str, ...], rig: Rig) -> list[Check]:
+    """Warn a task that reads these channels if only its first hand is mapped to the picture."""
+    if rig.to_picture and set(channels) & set(SECOND_HAND):
+        return _warning(
+            "second_hand",
+            "Only the first hand is lined up with the picture. Unless `analog` in the rig gives x2 "
+            "and y2 their own `zero` and `scale`, the second cursor may be shifted or reversed.",
+        )
+    return []
 
 
 def check_speaker(chosen: str, wanted: str, found: list[str]) -> list[Check]:

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from collections.abc import Iterable
 from contextlib import closing
 from typing import Any
 
@@ -27,9 +28,10 @@ CLEAN = (
 )
 
 
-def check_screen(rig: Rig, window: Window) -> list[Check]:
-    """Return the checks that apply to this system and rig. No trigger is sent."""
-    checks = _check_windows(rig, window.native.winHandle._hwnd) if sys.platform == "win32" else []
+def check_screen(rig: Rig, window: Window, buttons: Iterable[str] = ()) -> list[Check]:
+    """Return the checks that apply to this system, rig and task's buttons. No trigger is sent."""
+    keys = {*rig.key_meanings, *buttons}
+    checks = _check_windows(keys, window.native.winHandle._hwnd) if sys.platform == "win32" else []
     if not window.focused:
         checks.append(Check("focus", None, "warn", UNFOCUSED))
     if pixel := rig.pixel_triggers:
@@ -37,7 +39,7 @@ def check_screen(rig: Rig, window: Window) -> list[Check]:
     return checks
 
 
-def _check_windows(rig: Rig, handle: int) -> list[Check]:
+def _check_windows(keys: set[str], handle: int) -> list[Check]:
     user = ctypes.windll.user32  # type: ignore[attr-defined,unused-ignore]
     scale = round(100 * user.GetDpiForWindow(ctypes.c_void_p(handle)) / 96)
     if not use_true_pixels():  # and then Windows does not tell the true scale
@@ -54,7 +56,7 @@ def _check_windows(rig: Rig, handle: int) -> list[Check]:
         checks = [Check("scale_percent", scale, "warn", message)]
     else:
         checks = [Check("scale_percent", scale, "pass", "Windows does not scale this screen.")]
-    if set(rig.key_meanings) & set(NUMBER_PAD) and not user.GetKeyState(0x90) & 1:
+    if keys & set(NUMBER_PAD) and not user.GetKeyState(0x90) & 1:
         message = (
             "Num Lock is off, so the number pad's keys are timed only to a frame, and only while "
             "the participant's window has the focus. Press Num Lock."

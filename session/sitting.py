@@ -28,7 +28,6 @@ from motorlab.protocols.fit import (
     check_walls,
     sounds_of,
 )
-from motorlab.protocols.inputs import Mouse
 from motorlab.protocols.plan import Plan
 from motorlab.protocols.protocol import Protocol
 from motorlab.protocols.rig import Rig
@@ -41,7 +40,13 @@ from motorlab.session.conductor import Conductor, Course, Progress
 from motorlab.session.display import Display, VirtualDisplay
 from motorlab.session.link import Link, VirtualLink
 from motorlab.session.loop import Loop, brief_collections
-from motorlab.session.pc_checks import check_pointer, check_speaker, check_surface, check_tables
+from motorlab.session.pc_checks import (
+    check_pointer,
+    check_second_hand,
+    check_speaker,
+    check_surface,
+    check_tables,
+)
 from motorlab.session.preflight import input_alone, preflight, summary
 from motorlab.session.process_link import ProcessLink
 from motorlab.session.rescue import Rescue
@@ -207,7 +212,8 @@ class Sitting:
                 for shapes in protocol.study.layout(settings).values():
                     window.prepare(shapes)
             self.checks = preflight(setup.rig, window, opening.result() if opening else None)
-        self.checks += check_screen(setup.rig, window)
+        self.checks += check_screen(setup.rig, window, protocol.study.buttons)
+        self.checks += check_second_hand(protocol.study.channels, setup.rig) if opening else []
         if opening and not setup.rig.alignment:  # which moves and scales the surface
             self.checks += check_surface(protocol, setup.rig, opening.result().hardware.reach)
         self.checks += self._open_pointer(window) + self._open_speaker()
@@ -223,8 +229,8 @@ class Sitting:
     def _open_pointer(self, window: Display) -> list[Check]:
         from motorlab.session.window import screens
 
-        mouse = self._setup.rig.input
-        if self._setup.stand_in or not isinstance(mouse, Mouse):
+        mouse = self._setup.rig.mouse
+        if self._setup.stand_in or not mouse:
             return []
         if not mouse.accelerated:
             self._hardware.enter_context(windows.plain_pointer())

@@ -50,7 +50,7 @@ SETUP = (
 CHECKS = (
     "refresh_rate_hz", "dropped_frames", "cursor_age_ms", "input_rate_hz", "input_jitter_ms",
     "input_gap_ms", "input_reach", "touch_gain", "pointer_acceleration", "pointer_confinement",
-    "focus", "scale_percent", "num_lock", "pixel_levels_changed",
+    "focus", "scale_percent", "num_lock", "pixel_levels_changed", "second_hand",
 )  # fmt: skip
 """The pre-flight checks whose message passes. Others list devices or files, or quote a driver."""
 RIG_LABELS = ("left", "right", "start", "events", "type", "unit", "channel")

@@ -60,11 +60,11 @@ def windows(monkeypatch):
     return system
 
 
-def doubts(focused=True, pixels=(1920, 1080), **rig):
+def doubts(focused=True, pixels=(1920, 1080), buttons=(), **rig):
     native = SimpleNamespace(winHandle=SimpleNamespace(_hwnd=1, _dc=2))
     geometry = Geometry((52, 29), 120, pixels=pixels)
     window = SimpleNamespace(native=native, focused=focused, geometry=geometry)
-    checks = screen_checks.check_screen(Rig.model_validate(rig), window)
+    checks = screen_checks.check_screen(Rig.model_validate(rig), window, buttons)
     return " ".join(check.message for check in checks if check.verdict != "pass")
 
 
@@ -88,6 +88,7 @@ def test_what_cannot_be_mended_is_told_before_the_session(windows):
     assert "Click in it" in doubts(focused=False)
     windows.num_lock = False
     assert not doubts()
+    assert "Num Lock" in doubts(buttons=("num_4", "num_6"))
     assert "Press Num Lock" in doubts(keys={"left": "num_1"})
     windows.scale = 1.25
     assert "to 125%" in doubts()

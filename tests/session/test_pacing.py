@@ -1,6 +1,7 @@
 """The late cursor: on a virtual clock against emulated drivers, and in a session's record."""
 
 from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,10 @@ import pytest
 from motorlab.analysis.recording.timing import cursor_ages
 from motorlab.session.checks import check_refresh
 from motorlab.session.display import Geometry
+from motorlab.session.following import Following
 from motorlab.session.pacing import Pacer
+from motorlab.tasks import CENTRE, SECOND_HAND, Disc, Follow, View
+from motorlab.tasks.stage import Stage
 
 from support.refresh import Refresh
 from support.sessions import simulate
@@ -141,6 +145,15 @@ def test_with_no_sync_frames_keep_their_pace_and_wait_to_the_end():
         pacer.flip()
     assert not pacer.vsync and flips[-1] == latched
     assert flips[-1] - flips[-101] == pytest.approx(1, abs=0.001)
+
+
+def test_while_the_hand_is_unseen_other_cursors_name_their_own_sample():
+    link = SimpleNamespace(hardware=SimpleNamespace(input_rate=1000), latest=lambda: None)
+    following = Following(Stage(1 / 60, 0, 0, 0, channels=SECOND_HAND), link)
+    following.take([(1.0, 1, 1, 2, 2), (2.0, np.nan, np.nan, 3, 3)])
+    first, second = (Follow(Disc(CENTRE, 1), View(), pair) for pair in (("x", "y"), SECOND_HAND))
+    assert (following.latch()(first), following.sampled) == ((1, 1), 1.0)
+    assert (following(second), following.sampled) == ((3, 3), 2.0)
 
 
 def test_the_record_names_the_sample_that_placed_each_cursor(tmp_path):

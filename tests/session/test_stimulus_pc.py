@@ -12,6 +12,7 @@ import pytest
 
 from motorlab.devices.emulators.windows import Console, Pointer, libraries
 from motorlab.protocols.inputs import Mouse
+from motorlab.protocols.rig import Rig
 from motorlab.session import pc_checks, windows
 from motorlab.session.display import Geometry
 from motorlab.session.storage.stored import load_session
@@ -69,6 +70,15 @@ def test_acceleration_is_off_for_the_session_alone():
             assert (pointer.mouse, pointer.profile) == ([0, 0, 0], [6, 10, 1])
             assert pc_checks.check_pointer(Mouse(), screens=2) == []
         assert pointer.mouse == [6, 10, 1]
+
+
+def test_a_second_hand_is_not_forgotten():
+    pair = {"input": {"kind": "touch"}, "second_input": {"kind": "mouse"}}
+    rig = Rig.model_validate(pair)
+    assert rig.mouse is rig.second_input and not pc_checks.check_second_hand(("x2", "y2"), rig)
+    mirrored = Rig.model_validate(pair | {"screen": {"mirror": "left-right"}})
+    assert "reversed" in pc_checks.check_second_hand(("x2", "y2"), mirrored)[0].message
+    assert not pc_checks.check_second_hand(("grip",), mirrored)
 
 
 def test_acceleration_that_stays_on_is_found():

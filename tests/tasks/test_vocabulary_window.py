@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from support.live import PIXELS_PER_CM, blob, to_pixels
 from support.sessions import own_task
@@ -51,11 +52,18 @@ def test_a_task_shows_what_it_names_and_hears_any_key(launch, screen, tmp_path):
     assert np.isin(session.samples["x2"].dropna(), session.second_samples["x2"]).all()
 
 
-def test_psychopys_own_text_is_mirrored_with_the_rest(launch, screen, tmp_path, monkeypatch):
+def test_psychopys_own_stimuli_are_mirrored_and_get_true_images(
+    launch, screen, tmp_path, monkeypatch
+):
     monkeypatch.setattr("support.live.SCREEN", "screen: {width: 40 cm, mirror: left-right}\n")
-    body = """
-    yield task.show(stimulus("TextStim", (10, 0), text="HHH", height=2, color="red"), event="on")
+    Image.fromarray(np.full((8, 8), 100 * 257, "u2")).save(deep := tmp_path / "deep.png")
+    body = f"""
+    grey = stimulus("ImageStim", image={str(deep)!r}, size=4)
+    text = stimulus("TextStim", (10, 0), text="HHH", height=2, color="red")
+    yield task.show(grey, text, event="on")
     yield task.wait(60)
     """
     launch(own_task(tmp_path, body, 1, "{'on': 1}")).next_event("on")
-    assert blob(screen.picture(), (255, 0, 0))[0][0] == pytest.approx(to_pixels((-10, 0))[0], abs=6)
+    picture = screen.picture()
+    assert blob(picture, (255, 0, 0))[0][0] == pytest.approx(to_pixels((-10, 0))[0], abs=6)
+    assert picture[len(picture) // 2, picture.shape[1] // 2] == pytest.approx(100, abs=1)
