@@ -154,7 +154,7 @@ def vpixx(folder):
 
 
 if __name__ == "__main__":
-    windows.Pacer = lambda swap, rate: SimpleNamespace(  # learning the refresh takes seconds
-        period=1 / rate, vsync=False, queued=False, flip=swap, wait=lambda items: None
+    windows.Pacer = lambda swap, rate, finish: SimpleNamespace(  # a real one takes seconds to make
+        period=1 / rate, vsync=False, queued=False, flip=swap, wait=lambda *_: None
     )
     print(json.dumps(globals()[sys.argv[1]](Path(sys.argv[2]))))
