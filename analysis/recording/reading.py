@@ -15,6 +15,7 @@ from motorlab.analysis.recording.anatomy.positions import (
     distance,
     file_positions,
     keep_position,
+    maxwell_settings,
     position_of,
 )
 from motorlab.analysis.recording.channels import describe_channels, matching
@@ -65,6 +66,8 @@ def _join(files: list[Path], raws: list[Any]) -> Any:
             ("formats", type(raw) is type(first)),
             ("channels", raw.ch_names == first.ch_names),
             ("sampling rates", raw.info["sfreq"] == first.info["sfreq"]),
+            ("CTF compensation", raw.compensation_grade == first.compensation_grade),
+            ("Maxwell filtering", len({not maxwell_settings(r.info) for r in (raw, first)}) == 1),
         ):
             if not same:
                 raise UserError(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from mne.transforms import apply_trans
 
+from motorlab import UserError
 from motorlab.analysis.cleaning.stage import clean
 from motorlab.analysis.methods.coherence import cross_spectral_density
 from motorlab.analysis.recording.aligned import Recording, Run
@@ -210,6 +211,24 @@ def test_files_with_the_head_elsewhere_are_modelled_or_refused(data, head, short
     last[:] = np.nan
     with pytest.raises(NoHeadPosition, match="one of the recording's files"):
         Scanner(own, helmet, signals, OPTIONS)
+
+
+def test_files_that_need_unlike_lead_fields_are_not_joined(data, head, tmp_path):
+    ctf = mne.io.read_raw_fif(data / "meg-kit-ctf" / "test_ctf_comp_raw.fif", verbose="error")
+    plain = Background(np.zeros((306, 100)), head.info)
+    kinds = {
+        "CTF compensation": [ctf.copy().apply_gradient_compensation(n, "error") for n in (0, 3)],
+        "Maxwell filtering": [
+            mne.io.RawArray(each.signals, each.info.copy(), verbose="error").del_proj()
+            for each in (plain, head.maxwell_filtered(plain))
+        ],
+    }
+    files = [tmp_path / f"run{n}_raw.fif" for n in (1, 2)]
+    for what, raws in kinds.items():
+        for raw, file in zip(raws, files, strict=True):
+            raw.save(file, overwrite=True, verbose="error")
+        with pytest.raises(UserError, match=f"different {what}"):
+            read_recording(files)
 
 
 def test_logged_movement_is_shown(head, short, fields):
