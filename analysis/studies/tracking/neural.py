@@ -177,14 +177,15 @@ def _source_findings(sources: dict[str, Any], periphery: str) -> Iterator[str]:
         for row in fitted
         if row["area"] != "M1"
     ]
+    listed = " and ".join(others)  # a comma would give one's name to the next one's place
     if not fitted:
         yield "No source stood above chance."
     elif not others:
         yield "The data needed no further source."
     elif len(others) < len(fitted):
-        yield f"The data needed {counted(len(others), 'further source')}: {', '.join(others)}."
+        yield f"The data needed {counted(len(others), 'further source')}: {listed}."
     else:
-        yield f"No source lay near M1, and {len(others)} elsewhere: {', '.join(others)}."
+        yield f"No source lay near M1, and {len(others)} elsewhere: {listed}."
     arrows, undecided = [], []
     for row in (row for row in sources["coupling"] if row["coupled"] and in_loop(row)):
         ends = [f"the {row[end]}" if row[end] == periphery else row[end] for end in ENDS]

@@ -160,6 +160,13 @@ def test_a_direction_that_the_two_measures_do_not_share_is_undecided(member):
     assert "drove" not in finding
 
 
+def test_an_unnamed_sources_place_is_not_given_to_a_named_one(member):
+    neural, place = copy.deepcopy(member.results["neural"]), {"x": 7, "y": 28, "z": 28}
+    neural["sources"]["fitted"] = [place | {"area": name} for name in ("M1", "S1", "other")]
+    finding = _finding(neural, Signals([], 100.0, 100, [], ["EMG EDC"], 0), OPTIONS)
+    assert "2 further sources: near S1 and at (7, 28, 28) mm." in finding
+
+
 def test_m1_is_found_on_the_real_4d_helmet(session, conditions, data, tmp_path):
     files = (data / "meg-4d" / f"test_{part}_linux" for part in ("pdf", "config", "hs"))
     real = mne.io.read_raw_bti(*files, verbose="error").info
