@@ -23,7 +23,9 @@ from motorlab.analysis.methods.workers import (
     Cluster,
     KilledError,
     NoWorkerError,
+    Pool,
     Processes,
+    StrandedError,
     run_each,
 )
 from motorlab.analysis.pipeline import build_report, read_options
@@ -49,6 +51,8 @@ MEMORY_PER_JOB = 3e9
 ENDINGS = {
     KilledError: "Its process was killed, twice. Is there enough memory?",
     NoWorkerError: "The cluster had no worker left. Give the same command again to go on.",
+    StrandedError: "Its process was killed, as for its memory or time, and the cluster had no "
+    "worker left. Give the same command again to go on.",
 }
 IN_THE_TERMINAL = "`motorlab analyze` printed the cause, which is not here since it may name files."
 T = TypeVar("T")
@@ -145,7 +149,9 @@ def analyze(
     check_writable(out)
     cohort = analyze_cohort(sources, out, assignments, jobs, scheduler, analysis)
     for name, reason in cohort.failed.items():
-        on_failure(f"{name} was not analysed: {reason}")
+        on_failure(
+            f"{name} was not {'written' if name == tables.SUMMARY else 'analysed'}: {reason}"
+        )
     return cohort.page
 
 
@@ -182,14 +188,18 @@ def analyze_cohort(
     reused = sorted({job.out.name for job in work} - {job.out.name for job in todo})
     room = min(joblib.cpu_count(), int(psutil.virtual_memory().available / MEMORY_PER_JOB))
     size = max(1, min(len(todo), jobs or room))
-    with closing(Cluster(scheduler) if scheduler and work else Processes(size)) as pool:
+    with (
+        closing(Processes(1 if scheduler else size)) as here,
+        closing(Cluster(scheduler) if scheduler and work else here) as pool,
+    ):
         ends = run_each(pool, partial(_attempt, _analyse), todo)
         for number, end in progress(ends, "Sessions", len(todo)):
             if end:
                 failed[todo[number].out.name] = _failure(end)
-        written = _run_groups(pool if todo or scheduler else None, every, failed, out)
+        done = [job for job in work if job.out.name not in failed]
+        written = _run_groups([pool, here], every, failed, out) if done else []
     reasons = {folders.get(name, name): failed[name].reason for name in sorted(failed)}
-    if not (done := [job for job in work if job.out.name not in failed]):
+    if not done:
         raise UserError("\n".join(f"{name}: {reason}" for name, reason in reasons.items()))
     pages = [*written, *(job.out / "report.html" for job in done)]
     shared = {name: failed[name].shared for name in sorted(failed)}
@@ -283,49 +293,58 @@ def _row(job: _Job, failed: bool, counted: set[Path]) -> tables.Row:
 
 
 def _run_groups(
-    pool: Processes | Cluster | None, jobs: list[_Job], failed: dict[str, _Failure], out: Path
+    pools: Sequence[Pool], jobs: list[_Job], failed: dict[str, _Failure], out: Path
 ) -> list[Path]:
-    """Write the tables, and return each task's group pages. The client reads no one's results."""
-    if all(job.out.name in failed for job in jobs):
+    """Write the tables, and return each task's group pages. Only workers hold people's results."""
+    [surveyed] = _on_workers(pools, _survey, [(jobs, failed, out)])
+    if isinstance(surveyed, _Failure):
+        failed["The cohort"] = _stale(surveyed, "tables and group reports")
         return []
-    [groups] = _on_workers(pool, _survey, [(jobs, failed, out)])
-    if isinstance(groups, _Failure):
-        raise UserError(f"The sessions' reports are kept, but not yet compared. {groups.reason}")
+    groups, rows = surveyed
+    if end := _on_workers(pools, partial(tables.write_tables, out=out), [rows])[0]:
+        failed[tables.SUMMARY] = _stale(end, "tables")
     at, written = {job.out: job for job in jobs}, list[Path]()
     cells = [(pages, cell) for pages in groups for cell in pages.cell_folders()]
     # A task's own page quotes those of its cells, so it comes after them.
     for turn in (cells, [(pages, None) for pages in groups]):
         todo = [(pages, cell, at[pages.roster.members[0].folder]) for pages, cell in turn]
-        for (pages, cell, _), end in zip(todo, _on_workers(pool, _group, todo), strict=True):
-            if isinstance(end, Path):
-                written.append(end)
+        for (pages, cell, _), page in zip(todo, _on_workers(pools, _group, todo), strict=True):
+            if isinstance(page, Path):
+                written.append(page)
             else:
                 folder = pages.cell_folders()[cell] if cell else pages.folder
-                failed[folder.relative_to(out).as_posix()] = end
+                failed[folder.relative_to(out).as_posix()] = page
     return sorted(written, key=lambda page: page.parent.parts)
 
 
+def _stale(failure: _Failure, what: str) -> _Failure:
+    return _Failure(*(f"{text} Any {what} in the folder may be out of date." for text in failure))
+
+
 def _on_workers(
-    pool: Processes | Cluster | None, work: Callable[[Any], T], jobs: Sequence[Any]
+    pools: Sequence[Pool], work: Callable[[Any], T], jobs: Sequence[Any]
 ) -> list[T | _Failure]:
-    """Return the results in order. What no worker is left for is done here."""
-    step = partial(_attempt, work)
-    ends = dict(run_each(pool, step, jobs)) if pool and pool.workers() else {}
-    left = {n: end for n, end in ends.items() if not isinstance(end, NoWorkerError)}
-    results = (left[n] if n in left else step(job) for n, job in enumerate(jobs))
-    return [_failure(end) if isinstance(end, BaseException) else end for end in results]
+    """Return the results in order. What one pool has no worker for goes to the next."""
+    ends: list[Any] = [NoWorkerError()] * len(jobs)
+    for pool in pools:
+        left = [n for n, end in enumerate(ends) if isinstance(end, NoWorkerError)]
+        for n, end in run_each(pool, partial(_attempt, work), [jobs[n] for n in left], wait=False):
+            ends[left[n]] = end
+    return [_failure(end) if isinstance(end, BaseException) else end for end in ends]
 
 
-def _survey(cohort: tuple[list[_Job], dict[str, _Failure], Path]) -> list[Pages]:
-    """Write the tables, clear the last group reports away, and return those that are to be made."""
+def _survey(
+    cohort: tuple[list[_Job], dict[str, _Failure], Path],
+) -> tuple[list[Pages], list[tables.Row]]:
+    """Clear the last group reports away. Return those that are to be made, and the tables' rows."""
     jobs, failed, out = cohort
     tasks = dict.fromkeys(job.task for job in jobs if job.out.name not in failed)
     groups = [_pages(task, jobs, failed, out) for task in tasks]
-    counted = {member.folder for pages in groups for member in pages.roster.members}
-    tables.write_tables([_row(job, job.out.name in failed, counted) for job in jobs], out)
     for pages in groups:
         pages.clear()
-    return [pages for pages in groups if pages.roster.people > 1]
+    counted = {member.folder for pages in groups for member in pages.roster.members}
+    rows = [_row(job, job.out.name in failed, counted) for job in jobs]
+    return [pages for pages in groups if pages.roster.people > 1], rows
 
 
 def _group(todo: tuple[Pages, Cell | None, _Job]) -> Path:

@@ -39,6 +39,10 @@ class NoWorkerError(Exception):
     """Every worker has gone, and no other came."""
 
 
+class StrandedError(NoWorkerError):
+    """A job's worker died, and none was left for its second try."""
+
+
 class Processes:
     """This computer's workers. Each starts with its first job."""
 
@@ -63,8 +67,8 @@ class Processes:
         return self._executors[worker].submit(work, job)
 
     def close(self) -> None:
-        for executor in self._executors.values():
-            executor.shutdown(kill_workers=True)
+        while self._executors:
+            self._executors.popitem()[1].shutdown(kill_workers=True)
 
 
 class Cluster:
@@ -117,6 +121,9 @@ class Cluster:
         self._client.close()
 
 
+Pool = Processes | Cluster
+
+
 def _in_worker(packed: bytes) -> Any:
     """Run a job without two of Dask's habits, which only cost it time."""
     from distributed import get_worker
@@ -136,24 +143,27 @@ def _in_worker(packed: bytes) -> Any:
 
 
 def run_each(
-    pool: Processes | Cluster, work: Callable[[Any], Any], jobs: Sequence[Any]
+    pool: Pool, work: Callable[[Any], Any], jobs: Sequence[Any], wait: bool = True
 ) -> Iterator[tuple[int, Any]]:
     """Yield each job's number with its result, or else its exception, as it ends.
 
     A job whose worker dies is tried once more after the others, since a neighbour's memory or a
-    node's time limit may have been the cause. The first worker is awaited for as long as it takes.
+    node's time limit may have been the cause. With `wait`, the first worker is awaited for as long
+    as it takes. Without, a pool that has none yields nothing.
     """
     waiting, again, suspects = deque(range(len(jobs))), deque[int](), set[int]()
     running: dict[Hashable, tuple[int, Any]] = {}
     ended: SimpleQueue[Any] = SimpleQueue()
     looked, seen = time.monotonic(), None
     if jobs and not (workers := pool.workers()):
+        if not wait:
+            return
         logging.getLogger("motorlab").warning("Waiting for the cluster's first worker.")
     while waiting or again or running:
         now = time.monotonic()
+        seen = now if workers else seen
         if now - looked > LOOK:
             workers, looked = pool.workers(), now
-        seen = now if workers else seen
         for worker, (number, future) in list(running.items()):
             if not future.done() and worker in workers:
                 continue
@@ -178,7 +188,7 @@ def run_each(
                 running[worker] = number, pool.submit(worker, work, jobs[number])
                 running[worker][1].add_done_callback(lambda _: ended.put(None))
         if not running and seen is not None and now - seen > PATIENCE:
-            yield from ((number, KilledError()) for number in again)
+            yield from ((number, StrandedError()) for number in again)
             yield from ((number, NoWorkerError()) for number in waiting)
             return
         if waiting or again or running:

@@ -114,6 +114,16 @@ def test_the_client_reads_no_ones_results_for_the_group(study, cli, monkeypatch)
     assert len((study / "analysis/all_trials.tsv").read_bytes().splitlines()) == 1 + 3 * 12
     assert len(results(study / "analysis")["group-hexagon"]["participants"]) == 3
 
+    # Nor with nothing to analyse; and a table that cannot be written costs no page.
+    (study / "analysis/summary.tsv.part").mkdir()
+    (study / "exclusions.tsv").write_text("participant,reason\nP3,asleep", encoding="utf-8")
+    for _ in range(2):
+        code, _, errors = cli("analyze", study, "--jobs", 1)
+        assert code == 1 and "summary.tsv was not written" in errors
+    index = (study / "analysis/index.html").read_text(encoding="utf-8")
+    assert "may be out of date" in index and "group-hexagon/report.html" in index
+    assert results(study / "analysis")["group-hexagon"]["participants"] == ["010", "P2"]
+
 
 def test_a_session_that_kills_its_process_stops_no_other_here_or_on_a_cluster(study, tmp_path, cli):
     pytest.importorskip("distributed")

@@ -39,10 +39,11 @@ with SpecCluster(worker={"cls": Worker, "options": worker}, **specs) as cluster:
         workers.PATIENCE = 0.5
         ends = dict(workers.run_each(pool, fatal, ["fatal", 0, 1]))
         print(*(type(ends[number]).__name__ for number in sorted(ends)))
+        print(list(workers.run_each(pool, fatal, [1], wait=False)))
 """
 
 
 def test_late_workers_are_used_and_one_job_cannot_take_the_others_with_it(tmp_path):
     pytest.importorskip("distributed")
     said = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=tmp_path, timeout=120)
-    assert said.decode().splitlines() == ["2 True", "KilledError ZeroDivisionError float"]
+    assert said.decode().splitlines() == ["2 True", "KilledError ZeroDivisionError float", "[]"]
