@@ -94,6 +94,8 @@ class _Job(NamedTuple):
         session, options, analysis = self.read()
         check_writable(self.out)
         shared = Shared(session, named=named_columns(options))
+        if relabelled := shared.relabelled(options):
+            options = read_options(session, [*self.assignments, *relabelled], analysis)
         if own := analysis.analyze:
 
             def on_the_whole(seen: Session, *rest: Any) -> object:

@@ -165,13 +165,15 @@ def _export(job: _Export, session: Session, files: Sequence[Path], details: dict
     assignments += job.assignments
     options = read_options(session, assignments, analysis)
     shared = Shared(session, alias, named_columns(options))
+    if relabelled := shared.relabelled(options):
+        options = read_options(session, [*assignments, *relabelled], analysis)
     shared.meta["info"] = shared_details(details, alias, shared.label)
     job.kept.add_details(details, shared.meta["info"])
     if not files and any((session.folder / RECORDING).glob("[!.]*")):
         files = [session.folder / RECORDING]
     elif not files and (files := linked_recordings(tree.root / records)):  # an earlier one stays
         earlier = Session(tree.root / records)
-        options = read_options(earlier, assignments, analysis)
+        options = read_options(earlier, [*assignments, *relabelled], analysis)
         session.meta["alignment"] = earlier.meta.get("alignment")
     use = options.recording.use
     opened, source = _open(session, files, options.recording) if use else (None, None)

@@ -123,17 +123,25 @@ def _write_presses(visit: Visit) -> None:
 
 
 def write_motion(visit: Visit) -> dict[Path, float]:
-    """Write the hand, one run for each sitting. Return each file's first session time."""
+    """Write each input, one run for each sitting. Return each file's first session time."""
+    session = visit.session
+    analog = (session.meta.get("rig") or {}).get("analog") or {}
+    units = {name: one["unit"] for name, one in analog.items()}
+    starts = _write_runs(visit, "hand", session.samples, units)
+    # These are as they came, so the unit of a calibration is not theirs.
+    return starts | _write_runs(visit, "second", session.second_samples, dict.fromkeys(analog))
+
+
+def _write_runs(
+    visit: Visit, system: str, every: pd.DataFrame, units: dict[str, str | None]
+) -> dict[Path, float]:
     session, starts = visit.session, {}
     # Any other channel of that name has no known unit.
     third = "z" if (session.meta.get("imported") or {}).get("has_z") else None
-    analog = (session.meta.get("rig") or {}).get("analog") or {}
-    units = {name: one["unit"] for name, one in analog.items()}
     later = session.parts["start"].to_numpy(float)[1:]
     sitting_of_event = np.searchsorted(later, session.events["onset"], side="right")
-    sittings = np.searchsorted(later, session.samples["time"], side="right")
-    for sitting, samples in session.samples.groupby(sittings):
-        times, name = samples["time"].to_numpy(), f"tracksys-hand_run-{sitting + 1}"
+    for sitting, samples in every.groupby(np.searchsorted(later, every["time"], side="right")):
+        times, name = samples["time"].to_numpy(), f"tracksys-{system}_run-{sitting + 1}"
         if times[-1] <= times[0]:
             continue
         path = visit.path("motion", f"{name}_motion.tsv")
@@ -144,6 +152,8 @@ def write_motion(visit: Visit) -> dict[Path, float]:
         )
         write_table(channels, visit.path("motion", f"{name}_channels.tsv"))
         setup = session.parts["setup"].iloc[sitting]
+        if system == "second":
+            setup = {"input": "The second input, before calibration"}
         sidecar = {
             "TrackingSystemName": str(setup.get("input", "n/a")),
             "SamplingFrequency": setup.get("input_rate") or round(1 / np.median(np.diff(times)), 3),
@@ -186,10 +196,12 @@ def write_streams(visit: Visit, but: str | None) -> None:
 
 
 def _channel(
-    name: str, third: str | None, units: dict[str, str]
+    name: str, third: str | None, units: dict[str, str | None]
 ) -> tuple[str, str | None, str, str | None, str | None]:
     if name == "time":
         return "latency", None, "LATENCY", None, "s"
+    if name in units and units[name] is None:
+        return name, None, "MISC", "hand", None
     if name in ("x", "y", third):
         return f"hand_{name}", name, "POS", "hand", "cm"
     if name in ("x2", "y2"):

@@ -63,10 +63,12 @@ def read_tsv(path: Path, key: str) -> pd.DataFrame:
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table of text. No cell is a formula, and others' negative numbers stay numbers."""
+    """Write a table of text. No cell is a formula, and negative numbers stay numbers."""
 
     def safe(cell: Any) -> Any:
-        formula = isinstance(cell, str) and re.match(r"\s*(?![-+][\d.]+$|-$)[-+=@]", cell)
+        formula = isinstance(cell, str) and re.match(
+            r"\s*(?![-+][\d.,]+([eE][-+]?\d+)?$|-$)[-+=@]", cell
+        )
         return f"'{cell}" if formula else cell
 
     table = table.sort_index().map(safe).rename(index=safe, columns=safe)

@@ -27,7 +27,7 @@ from motorlab.analysis.report.pictures import Clean
 from motorlab.analysis.report.trust import ORIGINS, Caution, cautions, checks
 from motorlab.analysis.report.wording import counted
 from motorlab.session.storage.folder import check_writable
-from motorlab.session.storage.redaction import scrub
+from motorlab.session.storage.redaction import kept_apart, scrub
 from motorlab.session.storage.tables import write_table
 
 RESULTS = "results.json"
@@ -137,7 +137,9 @@ def _write(path: Path, content: str | pd.DataFrame, clean: Clean = scrub) -> Pat
             content = content.copy(deep=False)
             for name in words:
                 content[name] = content[name].map(partial(_cell, clean))
-            write_table(content.rename(columns=partial(_cleaned, clean)), path)
+            write_table(
+                content.set_axis(kept_apart(content, partial(_cleaned, clean)), axis=1), path
+            )
     except OSError as error:
         raise _unwritten(path, error) from error
     return path
@@ -157,7 +159,8 @@ def _plain(value: Any, clean: Clean) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {clean(str(key)): _plain(item, clean) for key, item in value.items()}
+        keys = kept_apart(map(str, value), clean)
+        return {key: _plain(item, clean) for key, item in zip(keys, value.values(), strict=True)}
     if isinstance(value, list | tuple):
         return [_plain(item, clean) for item in value]
     missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))

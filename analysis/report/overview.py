@@ -44,8 +44,6 @@ def _add_origin(report: Report, imported: dict[str, Any]) -> None:
     report.banners.append(("Imported data", text))
     report.methods.append("The data were recorded by other software, and imported into motorlab.")
     report.list_settings("Import", imported["mapping"])
-    reason = "They may name or date the person. To use one, name it in `by` or `measures`."
-    report.leave_out("Columns of the table", imported.get("withheld", 0), reason)
 
 
 def _add_mishaps(report: Report, session: Session) -> None:
@@ -89,6 +87,9 @@ def start_report(session: Session, options: Model) -> Report:
     }
     if meta.get("imported"):
         _add_origin(report, meta["imported"])
+    reason = "They may name or date the person. To use one, name it in `by` or `measures`."
+    withheld = (meta.get("imported") or meta).get("withheld", 0)
+    report.leave_out("Columns of the table", withheld, reason)
     if len(session.parts) > 1:
         report.facts["Sittings"] = str(len(session.parts))
     given = meta.get("info") or {}

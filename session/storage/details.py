@@ -213,6 +213,7 @@ def _read_listing(path: Path, ids: re.Pattern[str] = ID) -> dict[str, list[Row]]
     for number, cells in lines:
         if any(cell.strip() for cell in cells[len(header) :]):
             raise UserError(f"'{path}', line {number}: there are more cells than headings.")
+        cells = [re.sub(r"^'(?=[-=+@])", "", cell) for cell in cells]  # as guards a formula
         row = tidy({k: v for k, v in zip(header, cells, strict=False) if k not in OF_A_TREE})
         if not row or ids.fullmatch(_heading(row.get(column, ""))):
             continue

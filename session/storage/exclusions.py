@@ -14,6 +14,7 @@ import pandas as pd
 from motorlab import UserError
 from motorlab.protocols.document import decode
 from motorlab.session.storage.record import RECORD
+from motorlab.session.storage.redaction import is_path
 from motorlab.session.storage.shared import Shared
 from motorlab.session.storage.sources import find_sources, is_bids
 from motorlab.session.storage.stored import Session
@@ -102,8 +103,13 @@ def shared_exclusions(session: Session) -> list[Exclusion]:
     rows = exclusions_of(session.folder)
     if not isinstance(session, Shared):
         return rows
+
+    def channel(name: str) -> str:
+        """It has to match the recording's, where the electrode P10 is not the participant P10."""
+        return session.label(name) if is_path(name) else session.renamed(name)
+
     return [
-        row._replace(reason=str(session.words(row.reason)), channel=session.label(row.channel))
+        row._replace(reason=str(session.words(row.reason)), channel=channel(row.channel))
         for row in rows
     ]
 

@@ -1,4 +1,4 @@
-"""Tells an imported table's conditions from what it says of the person, as a name or a date."""
+"""Tells a table's conditions from what it says of the person, as a name or a date."""
 
 import re
 from collections import Counter
@@ -6,11 +6,12 @@ from collections.abc import Collection
 from typing import Any
 
 from motorlab.protocols.options.general import BaseOptions
-from motorlab.session.storage.redaction import DATE, is_path
+from motorlab.session.storage.redaction import DATE, EVERYDAY, is_path
 
 PERSONAL = re.compile(
     r"(?i)birth|(?<![a-z])(dob|born|date|datum|initials|mrn|notes?|user|host)(?![a-z])|comment"
-    r"|remark|experimenter|operator|patient|address|phone|e-?mail|(first|last|sur|full).?name"
+    r"|remark|experimenter|operator|patient|address|e-?mail|(first|last|sur|full).?name"
+    r"|(?<!head)(?<!micro)(?<!ear)phone(?!m|t)"
 )
 LONGEST = 4
 """Words in the name of a condition. More are a remark."""
@@ -19,6 +20,7 @@ IDENTIFYING = re.compile(
     r"(?![a-z])|postcode|insur"
 )
 """With `PERSONAL`, the keys of details that are not shared."""
+WHO = re.compile(r"participant|subj|(?<![a-z])(who|age|pid)(?![a-z])")
 COMMON = {
     "age": r"(?i)[1-8]?\d(\.\d)?",  # anyone older is rare, and more digits give the birthday
     "sex": r"(?i)[mfo]|male|female|other",
@@ -51,16 +53,38 @@ def private_columns(meta: dict[str, Any], named: Collection[str], strict: bool) 
     """
     asked, private = {name.casefold() for name in named}, []
     for name in (meta.get("imported") or {}).get("other_columns", ()):
-        cells = [trial["conditions"].get(name) for trial in meta["plan"]]
-        counts = Counter(cell for cell in cells if cell not in (None, "", "n/a"))
-        if name.casefold() not in asked and counts:
-            spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-            if PERSONAL.search(spaced) or not _is_of_trials(name, counts, len(cells), strict):
-                private.append(name)
-    if has_table(meta):  # of conditions, which is a design, so only a heading can tell
+        if name.casefold() not in asked and (counts := _counts(meta, name)):
+            usual = _is_of_trials(name, counts, len(meta["plan"]), strict)
+            private += [name] * bool(PERSONAL.search(_spaced(name)) or not usual)
+    if has_table(meta):
         planned = {name for trial in meta["plan"] for name in trial["conditions"]}
-        private += sorted(n for n in planned if PERSONAL.search(n) and n.casefold() not in asked)
+        for name in sorted(name for name in planned if name.casefold() not in asked):
+            private += [name] * (not _is_of_design(_spaced(name), _counts(meta, name), strict))
     return private
+
+
+def _counts(meta: dict[str, Any], name: str) -> Counter[Any]:
+    cells = (trial["conditions"].get(name) for trial in meta["plan"])
+    filled = (cell for cell in cells if cell not in (None, "", "n/a"))
+    return Counter(str(cell) if isinstance(cell, list | dict) else cell for cell in filled)
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
+def _is_of_design(heading: str, counts: Counter[Any], strict: bool) -> bool:
+    """A table of conditions is a design, so a column needs a telling heading to be held back."""
+    texts = [value for value in counts if isinstance(value, str)]
+    largest = max((abs(value) for value in counts if not isinstance(value, str)), default=0)
+    if largest <= 1 and all(re.fullmatch(EVERYDAY, text.lower()) for text in texts):
+        return True
+    if PERSONAL.search(heading):  # a piano's `note` and a sum's `operator` are short, and change
+        short = largest < 1e4 and all(re.fullmatch(r"\W|[a-z]|[A-H][#b]?\d?", t) for t in texts)
+        return short and len(counts) > 1
+    if len(counts) == 1 and (IDENTIFYING.search(heading) or WHO.search(heading)):
+        return _is_of_trials(heading, counts, counts.total(), strict)
+    return True
 
 
 def has_table(meta: dict[str, Any]) -> bool:

@@ -1,8 +1,9 @@
 """Takes paths, file names and addresses out of a text, and free text out of settings."""
 
 import re
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
+from itertools import count
 from typing import Any, Literal, get_args, get_origin
 
 from motorlab.tasks.units import Model
@@ -33,12 +34,25 @@ _ANY_MONTH = (
     r"|enero|abr|ago|dic|gennaio|maggio|giugno|luglio|sett?embr|ottobre|outubro)"
 )
 """Also in German, Dutch, French, Spanish, Italian and Portuguese."""
-FOLDERS = (
-    r"data|stim(?:s|uli)?|images?|imgs?|pic(?:s|tures)|photos|faces|sounds|audio|videos?|users|home"
-    r"|documents|desktop|patients|subjects|participants|recordings|sessions|results|raw"
+OF_PEOPLE = r"users|home|documents|desktop|patients|subjects|participants|recordings|sessions"
+OF_THINGS = (
+    r"data|stim(?:s|uli)?|images?|imgs?|pic(?:s|tures)|photos|faces|sounds|audio|videos?"
+    r"|results|raw"
 )
-"""A text that begins with one of these and a slash is a path. `left/fast` is a condition."""
-RELATIVE = re.compile(rf"(?i)(?<![\w/\\])(?:{FOLDERS})[\\/]\w\w(?:\S*{_LAST})?")
+EVERYDAY = (
+    r"left|right|both|up|down|cent(?:er|re)|near|far|fast|slow|high|low|long|short|large|small|early"
+    r"|late|loud|soft|quiet|easy|hard|on|off|go|nogo|stop|rest|move|pre|post|true|false|yes|no|none"
+    r"|(?:un)?(?:filtered|familiar)|(?:in)?(?:correct|congruent|valid)|clean(?:ed)?|processed|visual"
+    r"|auditory|tactile|motor|words|houses|objects|tools|famous|scrambled|upright|inverted|happy"
+    r"|sad|angry|fearful|neutral|male|female|standard|deviant|target|control|sham|test|practice"
+)
+"""Words of conditions, which tell nothing of a person."""
+_CONDITION = rf"(?:/(?:{EVERYDAY}|{OF_THINGS}))+(?![\w/\\-]|\.\w)"
+RELATIVE = re.compile(
+    rf"(?i)(?<![\w/\\])(?:{OF_PEOPLE}|(?:{OF_THINGS})(?!{_CONDITION}))[\\/]\w\w(?:\S*{_LAST})?"
+)
+"""A path under a usual folder. `left/fast` and `audio/left` are conditions."""
+LIKE_OURS = re.compile(rf"(?i)(?<![^\s(\[=,'\"])[^\s(\[=,'\"]*\w\.(?:{OWN_ENDINGS}){_END}")
 DATE = re.compile(
     r"(?i)(?<!\d)(?:(?:19|20)\d\d([-/._]?)(?:0[1-9]|1[0-2])\1[0-3]\d|\d\d?([-/.])\d\d?\2\d{2,4}"
     rf"|(?:19|20)\d\d([-/])\d\d?\3\d\d?|\d+(?:st|nd|rd|th|er)?[-_ .]*(?:de )?"
@@ -59,16 +73,35 @@ def scrub(text: str) -> str:
     return RELATIVE.sub(WITHHELD, PLACE.sub(WITHHELD, text))
 
 
+def scrub_typed(text: str) -> str:
+    """As `scrub`, for what a user typed: there `a.tsv` or `a.nii` is no file of motorlab's."""
+    return LIKE_OURS.sub(WITHHELD, scrub(text))
+
+
+@lru_cache(4096)
 def is_path(value: str) -> bool:
     """Return whether a value of a setting or a table is, or holds, the name of a file."""
-    short = rf"(?i)^(?:\.\.?|{FOLDERS})[\\/]\w\w|\w\.({OWN_ENDINGS}){_END}$"
-    return bool(PLACE.search(value) or re.search(short, value))
+    return scrub_typed(value) != value or bool(re.match(r"\.\.?[\\/]\w\w", value))
+
+
+def kept_apart(old: Iterable[Any], change: Callable[[Any], Any]) -> list[Any]:
+    """Return keys or headings as changed. Those that have become alike get numbers."""
+    pairs = [(name, change(name)) for name in old]
+    taken, names = {name for name, new in pairs if new == name}, []
+    for name, new in pairs:
+        if new != name:
+            free = (f"{new} {n}" if n > 1 else new for n in count(1))
+            taken.add(new := next(one for one in free if one not in taken))
+        names.append(new)
+    return names
 
 
 def each_text(value: Any, change: Callable[[str, str], Any], key: str = "") -> Any:
     """Return nested data with `change(text, key)` in place of each text, and of a path as key."""
     if isinstance(value, dict):
-        keys = [change(k, "") if isinstance(k, str) and is_path(k) else k for k in value]
+        keys = kept_apart(
+            value, lambda k: change(k, "") if isinstance(k, str) and is_path(k) else k
+        )
         items = [each_text(item, change, str(name)) for name, item in value.items()]
         return dict(zip(keys, items, strict=True))
     if isinstance(value, list | tuple):

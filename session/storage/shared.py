@@ -12,6 +12,7 @@ import hashlib
 import json
 import re
 import sqlite3
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import closing
 from datetime import datetime, timedelta
@@ -23,6 +24,7 @@ import pandas as pd
 import yaml
 
 from motorlab.protocols.document import dump
+from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.rig import Rig
 from motorlab.protocols.schema import ProtocolFile
 from motorlab.protocols.studies import BUILT_IN, options_of, study_of
@@ -37,12 +39,13 @@ from motorlab.session.storage.redaction import (
     is_own,
     is_path,
     scrub,
+    scrub_typed,
     shared_options,
 )
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import recover
 
-AS_STORED = ("format", "seed", "status", "simulated", "alignment", "counterbalance")
+AS_STORED = ("format", "seed", "status", "simulated", "alignment", "counterbalance", "withheld")
 SETUP = (
     "size", "refresh_rate", "vsync", "pixels", "pixels_per_cm", "centre", "desktop_per_cm",
     "input_rate", "channels", "second", "virtual_clock", "queued",
@@ -89,7 +92,7 @@ class Shared(Session):
     Attributes
     ----------
     whole : the session as it is stored
-    private : the columns of an imported table that are left out
+    private : the columns of a table that are left out
     own_words : the lab's own words that have passed so far
     """
 
@@ -112,13 +115,40 @@ class Shared(Session):
     def label(self, text: str) -> str:
         if text not in self._labels:
             new = self.renamed(text)
-            if is_path(text) or (self.alias and DATE.search(text)):
-                new = _code(re.split(r"[\\/]", text)[-1], self.alias)
+            if is_path(text):
+                own = (tail for tail in _tails(text) if self._paths_by_tail[tail] < 2)
+                new = _code(next(own, text), self.alias, 10)
+            elif self.alias and DATE.search(text):
+                new = _code(text, self.alias)
             elif self.alias and re.search(r"\D", old := self.whole.participant) and len(old) > 2:
                 alone = rf"(?i)(?<![^\W_]){re.escape(old)}(?![^\W_])"
                 new = re.sub(alone, self.alias.participant, new)
             self._labels[text] = new
         return self._labels[text]
+
+    @cached_property
+    def _paths_by_tail(self) -> Counter[str]:
+        """A path's code is that of its end: the same on every computer, and no other path's."""
+        whole, texts = self.whole, set[str]()
+        outcomes = list(map(json.loads, whole.attempts["outcome"].dropna()))
+        named = [whole.meta.get(key) for key in ("plan", "blocks", "settings")]
+        each_text(
+            [*named, *outcomes, *whole.events["trial_type"].unique()], lambda t, _: texts.add(t)
+        )
+        return Counter(tail for text in filter(is_path, texts) for tail in _tails(text))
+
+    def relabelled(self, options: BaseOptions) -> list[str]:
+        """Return assignments that make the settings name columns and events as they are shared."""
+        events = {
+            "epochs.events": options.epochs.events,
+            "kinematics.start": options.kinematics.start,
+        }
+        columns = {"by": options.by, "measures": options.measures}
+        assignments = []
+        for key, old in (events | columns).items():
+            new = [self.label(name) if key in events or is_path(name) else name for name in old]
+            assignments += [f"{key}={json.dumps(new, ensure_ascii=False)}"] * (new != list(old))
+        return assignments
 
     def words(self, text: str | None) -> str | None:
         default = self._study and text == self._study.instructions
@@ -126,8 +156,8 @@ class Shared(Session):
             return text
         if self.alias:
             return WITHHELD
-        self.own_words[scrub(text)] = None
-        return scrub(text)
+        self.own_words[scrub_typed(text)] = None
+        return scrub_typed(text)
 
     def analysis(self, written: dict[str, Any]) -> dict[str, Any]:
         """Return analysis settings without their paths."""
@@ -147,7 +177,7 @@ class Shared(Session):
             return self._events(table)
         rules: dict[str, Callable[[str], str]] = {
             "parts.setup": _in_json(self._setup),
-            "attempts.outcome": _in_json(self._data),
+            "attempts.outcome": _in_json(self._columns),
             "triggers.output": self._device,
             "buttons.source": self._device,
             "releases.source": self._device,
@@ -219,6 +249,8 @@ class Shared(Session):
         shared = {key: meta[key] for key in AS_STORED if key in meta}
         for key in (key for key in rules if key in meta):
             shared[key] = None if meta[key] is None else rules[key](meta[key])
+        if self.private and not meta.get("imported"):
+            shared["withheld"] = len(self.private)
         info = shared_details(stored(meta), self.alias, self.label)
         return shared | ({"info": info} if info else {})
 
@@ -228,14 +260,17 @@ class Shared(Session):
         return (datetime.fromisoformat(date) - self.alias.earlier).isoformat()
 
     def _ending(self, reason: str) -> str:
-        return "" if self.alias else scrub(reason)
+        return "" if self.alias else scrub_typed(reason)
 
     def _data(self, value: Any) -> Any:
         return each_text(value, lambda text, _: self.label(text))
 
+    def _columns(self, row: dict[str, Any]) -> Any:
+        """Return a trial's conditions, or its outcome, in which a task may repeat them."""
+        return self._data({name: v for name, v in row.items() if name not in self.private})
+
     def _planned(self, trial: dict[str, Any]) -> dict[str, Any]:
-        own = {name: v for name, v in trial["conditions"].items() if name not in self.private}
-        return {"block": trial["block"], "conditions": self._data(own)}
+        return {"block": trial["block"], "conditions": self._columns(trial["conditions"])}
 
     def _settings(self, value: Any) -> Any:
         def shared(text: str, key: str) -> Any:
@@ -306,7 +341,7 @@ class Shared(Session):
 
     def _detail(self, event: str, text: str) -> str | None:
         if event in OPERATORS:
-            return None if self.alias else scrub(text)
+            return None if self.alias else scrub_typed(text)
         if event in WORDED_BY_US or re.fullmatch(r"inferred|[\d.]+ ms late", text):
             return scrub(text)
         if event == "session_end":
@@ -399,6 +434,12 @@ def _code(text: str, alias: Alias | None, length: int = 6) -> str:
     """Return a code, so that trials with one picture, or one person's IDs, still go together."""
     text = (alias.secret if alias else "") + text
     return "withheld-" + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:length]
+
+
+def _tails(path: str) -> list[str]:
+    """Return a path's last two parts, its last three, and so on."""
+    parts = re.split(r"[\\/]", path)
+    return ["/".join(parts[-n:]) for n in range(2, max(2, len(parts)) + 1)]
 
 
 def _mapped(column: pd.Series, rule: Callable[[str], str]) -> pd.Series:

@@ -4,11 +4,13 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import shutil
 import subprocess
 import sys
 import warnings
 import zipfile
+from base64 import b64decode
 from pathlib import Path
 
 import mne_bids
@@ -79,6 +81,10 @@ def holding(folder, word):
         elif path.suffix in (".npz", ".zip"):
             with zipfile.ZipFile(path) as archive:
                 content += b"".join(map(archive.read, archive.namelist()))
+        elif path.suffix == ".html":  # its figures and their numbers, but not all of plotly.js
+            for text in re.findall(rb"(?:H4sI|(?<=xml;base64,))[\w+/]+=*", content):
+                part = b64decode(text) if len(text) < 1e6 else b""
+                content += gzip.decompress(part) if part.startswith(b"\x1f") else part
         content = (content + str(path.relative_to(folder)).encode()).lower()
         found += [path.name] * any(form in content for form in forms)
     return found

@@ -20,7 +20,9 @@ import motorlab
 from motorlab.analysis.cleaning.spans import marked_spans
 from motorlab.analysis.exchange.bids import export_bids
 from motorlab.cli import main
+from motorlab.session.storage.details import Details, complete
 from motorlab.session.storage.folder import SIMULATED, locked
+from motorlab.session.storage.record import add_channels, set_meta
 from motorlab.session.storage.sources import find_sources
 
 from support.amplifier import Bench, made_session, opened, saved
@@ -253,6 +255,33 @@ def test_no_id_reaches_the_list_of_participants_as_a_formula(cli, tmp_path):
     assert cli("export", bench(tmp_path / "b", "=1+1", 2).folder, "--bids", root)[0] == 0
     people = table(root, "participants.tsv")
     assert people[["original_id", "score"]].to_numpy().tolist() == [["'=1+1", -1.5]]
+
+
+def test_a_negative_detail_stays_a_number_and_a_guarded_one_reads_back(cli, tmp_path):
+    folder = bench(tmp_path / "lab", "P1").folder
+    listing = "participant_id;group;a;b;c\nP1;-ve;-80;-80,5;-1e-3"
+    (tmp_path / "participants.tsv").write_text(listing, encoding="utf-8")
+    assert cli("export", folder, "--bids", tmp_path / "tree")[0] == 0
+    assert (tmp_path / "tree/participants.tsv").read_bytes().endswith(b"'-ve\t-80\t-80,5\t-1e-3\n")
+    [source] = find_sources([tmp_path / "tree"])
+    complete(details := [Details.of(motorlab.load_session(source.folder), source.listing)])
+    assert details[0].values["group"] == "-ve"
+
+
+def test_a_second_input_has_its_own_samples_in_the_tree(tmp_path):
+    record = made_session(tmp_path, seconds=10).folder / "record.sqlite"
+    add_channels(record, ["x2", "y2", "grip"], ["x2", "y2", "grip"])
+    set_meta(record, "rig", {"analog": {"grip": {"unit": "N", "scale": 0.2}}})
+    rows = [(0.503 + n / 100, n, -n, 300 + n) for n in range(50)]
+    with closing(sqlite3.connect(record)) as connection, connection:
+        connection.executemany("INSERT INTO second_samples VALUES (?, ?, ?, ?)", rows)
+    [folder] = export_bids([tmp_path], tmp_path / "tree")[0].values()
+    [path] = folder.glob("motion/*second*motion.tsv")
+    zero = json.loads(path.with_suffix(".json").read_bytes())["SessionTimeOfFirstSample"]
+    np.testing.assert_allclose(np.loadtxt(path) + np.array([zero, 0, 0, 0]), rows)
+    units = [table(folder, f"*/*-{kind}_*channels.tsv")["units"] for kind in ("hand", "second")]
+    assert [list(own.fillna(""))[-3:] for own in units] == [["cm", "cm", "N"], ["cm", "cm", ""]]
+    assert validate(tmp_path / "tree")[0] == []
 
 
 def test_other_folders_and_other_softwares_trees_are_refused_plainly(lab, cli, tmp_path):

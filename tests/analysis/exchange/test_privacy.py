@@ -17,12 +17,14 @@ import yaml
 from PIL import Image
 
 import motorlab
+from motorlab.analysis.cohort import analyze
 from motorlab.analysis.exchange.bids import export_bids
 from motorlab.analysis.exchange.importing import import_session
 from motorlab.analysis.report import Report, write_report
 from motorlab.protocols.rig import Rig
 from motorlab.protocols.studies import BUILT_IN, options_of
 from motorlab.session.replay import Replay
+from motorlab.session.storage.exclusions import shared_exclusions
 from motorlab.session.storage.redaction import DATE, NAMING, WITHHELD, scrub
 from motorlab.session.storage.shared import Alias, Shared
 from motorlab.tasks.units import Model
@@ -337,3 +339,50 @@ def test_a_path_as_a_key_and_a_schedules_personal_columns_do_not_pass(tmp_path):
     text = shared.trials.to_csv() + str(shared.meta) + scrub("see patients/Smith, left/fast")
     assert ("Smith" in text, "1957" in text, text.endswith(", left/fast")) == (False, False, True)
     assert list(shared.trials["side"]) == ["left"]
+
+
+def test_a_schedule_keeps_its_design_and_loses_its_person(tmp_path):
+    design = {
+        "kind": ["data/left", "raw/left", "raw/filtered", "results/fast"],
+        "picture": ["a/x/1.png", "b/x/1.png", "faces/1.png", "houses/1.png"],
+        "note": ["C4", "F#4"] * 2, "phoneme": ["ba", "ga"] * 2, "patient_side": "left",
+        "stimulus_name": ["cup", "pen"] * 2, "faces/a1": [1, 2] * 2, "sounds/a1": [3, 4] * 2,
+    }  # fmt: skip
+    person = {"Name": NEVER, "testDate": 20190312, "hospital_no": 77190045, "dob": NEVER}
+    person |= {"notes": [NEVER, "ok"] * 2, "subject": 12}
+    pd.DataFrame(design | person | {"from": f"in data/{NEVER}"}).to_csv(tmp_path / "t.csv")
+    task = own_task(tmp_path, "yield task.wait(0.1); return {'dob': conditions['dob'], 'x': 1}", 1)
+    notes = orders_at({0.2: ("note", f"see {NEVER}_T1.nii.gz, {NEVER}.tsv")})
+    settings = f"conditions={tmp_path / 't.csv'}", "analysis.by=[faces/a1]"
+    session = simulate(tmp_path / "lab", task, *settings, attend=notes)
+    analyze([session.folder], out=tmp_path / "out/report")
+    assert not export_bids([session.folder], tmp_path / "out/tree")[1]
+    analyze([next(tmp_path.glob("out/tree/sourcedata/*/sub-*"))], out=tmp_path / "out/b")
+    for secret in (NEVER, "20190312", "77190045"):
+        assert holding(tmp_path / "out", secret) == []
+    trials, results = (
+        table(tmp_path, "out/tree/*/*/beh/*beh.tsv"),
+        sidecar(tmp_path, "*/r*/r*.json"),
+    )
+    assert list(trials["kind"]) == design["kind"] and trials["picture"].nunique() == 4
+    assert {"note", "phoneme", "patient_side", "stimulus_name", "subject"} < {*trials}
+    assert list(trials.filter(like="withheld").iloc[0]) == [1, 3]
+    assert results["left_out"][0]["count"] == 5 and results == sidecar(tmp_path, "out/b/r*.json")
+    assert "subject" not in Shared(session, Alias("01", timedelta(9), "secret")).trials
+
+
+def test_what_is_withheld_stays_apart(tmp_path):
+    keys = {"(withheld)": "a", "Zyx.csv": "b", "/home/Zyx/b": "c"}
+    report = Report("A", results={"each": keys}, tables={"each": pd.DataFrame([keys])})
+    write_report(report, tmp_path)
+    expected = {"(withheld)": "a", "(withheld) 2": "b", "(withheld) 3": "c"}
+    assert sidecar(tmp_path, "results.json")["each"] == expected
+    assert table(tmp_path, "each.tsv").to_dict("records") == [expected]
+
+
+def test_an_alias_merges_no_dates_and_renames_no_excluded_channel(tmp_path):
+    session = simulate(tmp_path, own_task(tmp_path, "yield task.wait(0.1)", 1), participant="P10")
+    (session.folder / "exclusions.tsv").write_text("channel,reason\nP10,loose", encoding="utf-8")
+    shared = Shared(session, Alias("R1", timedelta(9), "secret"))
+    assert shared_exclusions(shared)[0].channel == "P10"
+    assert shared.label("3/12/2019") != shared.label("4/12/2019")
