@@ -18,7 +18,7 @@ def cohort(cli, tmp_path, monkeypatch):
     # Hundreds of figures would take most of the time, so they stay blank.
     monkeypatch.setattr("motorlab.analysis.report.pictures._svg", lambda *_: "<svg></svg>")
     monkeypatch.setattr(
-        "motorlab.analysis.cohort.run_each", lambda _, work, jobs: enumerate(map(work, jobs))
+        "motorlab.analysis.cohort.run_each", lambda _, work, jobs, **__: enumerate(map(work, jobs))
     )
 
     def run(importing, *analysing):
