@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -38,7 +37,7 @@ from motorlab.analysis.studies.groups.roster import Cell, counterbalance, make_r
 from motorlab.analysis.studies.own import Analysis, find_analysis, read_analysis
 from motorlab.protocols.options.general import BaseOptions
 from motorlab.session.storage.details import Details, complete
-from motorlab.session.storage.exclusions import check_exclusions
+from motorlab.session.storage.exclusions import check_exclusions, session_name
 from motorlab.session.storage.folder import check_writable
 from motorlab.session.storage.private_columns import named_columns
 from motorlab.session.storage.record import RECORD
@@ -219,16 +218,14 @@ def _names(sources: Sequence[Source]) -> list[str]:
 
 
 def _name(folder: Path) -> str:
-    """Return a folder's name if motorlab gave it. One that the lab gave may be the patient's."""
+    """As `session_name`, also of a session in a tree and of one that cannot be opened."""
+    if folder.parent.match(RECORDS):
+        return folder.name
     try:
-        session = Session(folder)
-        start = f"{session.participant}_{session.task}"
-        own = f"{start}_{datetime.fromisoformat(session.meta['started']):%Y%m%d-%H%M%S}"
-        start, own = re.escape(start), re.sub(r"[^\w.-]", "_", own)
+        return session_name(Session(folder))
     except (UserError, OSError, ValueError, KeyError):
-        start, own = "[^_ ]+_[^_ ]+", "session"
-    given = re.fullmatch(rf"{start}_\d{{8}}-\d{{6}}(-\d+)?", folder.name)
-    return folder.name if given or folder.parent.match(RECORDS) else own
+        given = re.fullmatch(r"[^_ ]+_[^_ ]+_\d{8}-\d{6}(-\d+)?", folder.name)
+        return folder.name if given else "session"
 
 
 def _attempt(step: Callable[..., T], *arguments: Any) -> T | _Failure:

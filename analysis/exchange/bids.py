@@ -45,6 +45,7 @@ from motorlab.session.storage.private_columns import named_columns
 from motorlab.session.storage.record import RECORD, set_meta
 from motorlab.session.storage.redaction import WITHHELD
 from motorlab.session.storage.shared import Shared, shared_details
+from motorlab.session.storage.shared_record import write_shared_record
 from motorlab.session.storage.sources import (
     LINKS,
     RECORDS,
@@ -185,7 +186,7 @@ def _export(job: _Export, session: Session, files: Sequence[Path], details: dict
     with tempfile.TemporaryDirectory(prefix=".export-", dir=tree.root) as scratch:
         stage = Path(scratch)
         (stage / records).mkdir(parents=True)
-        copy = shared.write_record(stage / records, _streams(session, options.recording))
+        copy = write_shared_record(shared, stage / records, _streams(session, options.recording))
         write_derived_files(copy)
         write_exclusions(shared_exclusions(shared), stage / records)
         if opened and opened.hand:

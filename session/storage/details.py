@@ -13,6 +13,7 @@ from motorlab import UserError
 from motorlab.protocols.sheets import Sheet, excel_sheets, text_sheets, unpacked
 from motorlab.session.storage.sources import RECORDS
 from motorlab.session.storage.stored import Session
+from motorlab.session.storage.tables import unguarded
 
 DESIGN = ("group", "visit")
 ID = re.compile(r"(participant|subject|subj)_?(id|nr|no|num|number|code)?|id")
@@ -213,7 +214,7 @@ def _read_listing(path: Path, ids: re.Pattern[str] = ID) -> dict[str, list[Row]]
     for number, cells in lines:
         if any(cell.strip() for cell in cells[len(header) :]):
             raise UserError(f"'{path}', line {number}: there are more cells than headings.")
-        cells = [re.sub(r"^'(?=[-=+@])", "", cell) for cell in cells]  # as guards a formula
+        cells = list(map(unguarded, cells))
         row = tidy({k: v for k, v in zip(header, cells, strict=False) if k not in OF_A_TREE})
         if not row or ids.fullmatch(_heading(row.get(column, ""))):
             continue

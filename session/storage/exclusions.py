@@ -18,7 +18,7 @@ from motorlab.session.storage.redaction import is_path
 from motorlab.session.storage.shared import Shared
 from motorlab.session.storage.sources import find_sources, is_bids
 from motorlab.session.storage.stored import Session
-from motorlab.session.storage.tables import write_table
+from motorlab.session.storage.tables import unguarded, write_table
 from motorlab.tasks.units import suggest
 
 EXCLUSIONS = "exclusions.tsv"
@@ -197,8 +197,7 @@ def _cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
         cells = line.split(separator)
-    # The apostrophe keeps a spreadsheet from taking the cell for a formula.
-    cells = [re.sub(r"^'(?=[-=+@])", "", " ".join(cell.split())) for cell in cells]
+    cells = [unguarded(" ".join(cell.split())) for cell in cells]
     return ["" if cell.lower() == "n/a" else cell for cell in cells]
 
 

@@ -11,13 +11,10 @@ added. A text passes as one of three things:
 import hashlib
 import json
 import re
-import sqlite3
 from collections import Counter
 from collections.abc import Callable, Collection
-from contextlib import closing
 from datetime import datetime, timedelta
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -30,7 +27,6 @@ from motorlab.protocols.schema import ProtocolFile
 from motorlab.protocols.studies import BUILT_IN, options_of, study_of
 from motorlab.session.storage.details import DESIGN, stored
 from motorlab.session.storage.private_columns import is_private_detail, private_columns
-from motorlab.session.storage.record import RECORD, add_channels, create_record, seal_record
 from motorlab.session.storage.redaction import (
     DATE,
     QUANTITY,
@@ -64,16 +60,6 @@ WORDED_BY_US = (
     "operator_repeat", "operator_skip", "trial_spoiled", "suspended", "force_cut", "safety_stop",
     "code_cancelled", "code_withheld", "onset_unseen", "operator_adjust",
 )  # fmt: skip
-SMALL_TABLES = (
-    "parts",
-    "attempts",
-    "events",
-    "triggers",
-    "scenes",
-    "buttons",
-    "releases",
-    "streams",
-)
 OWN_CODE = re.compile(r"^def analyze\(|\b(behaviour|neural)=\w", re.MULTILINE)
 NO_CODE = '"""The task\'s code stays in the lab."""\n'
 
@@ -189,39 +175,6 @@ class Shared(Session):
             if rule := rules.get(f"{name}.{column}"):
                 table[column] = _mapped(table[column], rule)
         return table
-
-    def write_record(self, folder: Path, streams: Collection[int]) -> Session:
-        """Write a new record of what passes, with these rows of `streams`, and return it."""
-        path = folder / RECORD
-        create_record(path, self.meta)
-        add_channels(
-            path, list(self.query("SELECT * FROM samples LIMIT 0")), list(self.second_samples)
-        )
-        wanted = f"WHERE stream IN ({', '.join(map(str, streams))})"
-        numbers = {"samples": "", "flips": "", "chunks": wanted, "corrections": wanted}
-        numbers |= {name: "" for name in ("cursors", "second_samples") if len(getattr(self, name))}
-        with closing(sqlite3.connect(path)) as copy, self.connect() as original:
-            copy.execute("PRAGMA journal_mode=MEMORY")
-            for name in (*SMALL_TABLES, *numbers):
-                columns = [row[1] for row in copy.execute(f"PRAGMA table_info({name})")]
-                if name in numbers:
-                    rows: Any = original.execute(f"SELECT * FROM {name} {numbers[name]}")
-                else:
-                    table = self.table(name)[columns]
-                    table = table[table["stream"].isin(streams)] if name == "streams" else table
-                    rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-                copy.executemany(
-                    f"INSERT INTO {name} VALUES ({','.join('?' * len(columns))})", rows
-                )
-            for (stream,) in copy.execute("SELECT stream FROM streams WHERE format = 'string'"):
-                chunks = "SELECT data, rowid FROM chunks WHERE stream = ?"
-                for data, row in copy.execute(chunks, (stream,)).fetchall():
-                    texts = json.dumps(each_text(json.loads(data), lambda t, _: self.words(t)))
-                    copy.execute("UPDATE chunks SET data = ? WHERE rowid = ?", (texts, row))
-            copy.commit()
-            copy.execute("VACUUM")  # or the markers' first wording would stay in free pages
-        seal_record(path)
-        return Session(folder)
 
     def _meta(self, meta: dict[str, Any]) -> dict[str, Any]:
         rules: dict[str, Callable[[Any], Any]] = {

@@ -28,6 +28,11 @@ def _as_text(value: Any) -> Any:
     return "'" + line if line.startswith(("=", "+", "-", "@")) else line
 
 
+def unguarded(cell: str) -> str:
+    """Return a cell without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=[-=+@])", "", cell)
+
+
 def column_name(text: str) -> str:
     """Return a heading that R and formulas take as it is: letters, digits and `_`."""
     name = re.sub(r"\W+", "_", re.sub(r"(?<!\w)[-−](?=\d)", "minus", text)).strip("_")

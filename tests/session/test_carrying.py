@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from motorlab.session.storage.shared import Shared
+from motorlab.session.storage.shared_record import write_shared_record
 from motorlab.session.storage.stored import load_session
 
 from support.sessions import QUICK_REACHES, orders_at, own_task, simulate
@@ -43,7 +44,7 @@ def test_an_adaptive_session_is_the_same_however_it_was_interrupted(tmp_path, cl
         assert cli("resume", folder)[0] == 0
         assert load_session(folder).trials[COLUMNS].equals(whole)
     (tmp_path / "shared").mkdir()
-    shared = Shared(load_session(folder)).write_record(tmp_path / "shared", [])
+    shared = write_shared_record(Shared(load_session(folder)), tmp_path / "shared", [])
     assert shared.trials[COLUMNS].equals(whole)
 
 
