@@ -22,6 +22,37 @@ SIDEBANDS = 45.0
 """Hz on each side of a line, in which its fields are taken out if it waxes and wanes."""
 MOST_SHARED, CHANNELS_EACH = 3, 6
 """Sources that the second view is rid of, and the channels that it takes to tell one."""
+LOCKED = 0.5
+"""The phase lag index from which a frequency's sign says little."""
+SMOOTH, FINEST = 6.0, 0.06
+"""Hz over which the filter from one channel to another is averaged, and radians within which all
+errors of phase count alike: a gain that changes during the delay leaves so much."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Hann windows two bins long, one round each of `bins` bins of `size` samples.
+
+    Attributes
+    ----------
+    length : samples of the whole signal's Fourier transform
+    step : Hz between its coefficients
+    kept : which frequencies of a window are
+    """
+
+    bins: int
+    size: int
+    length: int
+    step: float
+    kept: list[int]
+
+    def of(self, whole: np.ndarray) -> np.ndarray:
+        """Return frequencies × bins, from a whole signal's Fourier transform."""
+        bins, size = self.bins, self.size
+        filtered = np.pad(fft.irfft(whole, self.length)[: bins * size], (size // 2, size))
+        pieces = sliding_window_view(filtered, 2 * size)[::size][:bins]
+        window = hann(2 * size, sym=False).astype(np.float32)
+        return np.asarray(fft.rfft(pieces * window)[:, self.kept].T)
 
 
 @dataclass(frozen=True)
@@ -33,11 +64,15 @@ class Spectra:
     values : (views, channels, frequencies, 2, bins), real and imaginary, of about unit size
     scales : (views, channels, bins), one over the RMS of those round the bin; 0 if it is not used
     lines : Hz, the narrow lines that were cut out
+    whole : (channels, coefficients), the Fourier transform that the bins were cut from
+    windows : what cut them
     """
 
     values: np.ndarray
     scales: np.ndarray
     lines: list[float]
+    whole: np.ndarray
+    windows: Windows
 
 
 def bin_spectra(
@@ -71,10 +106,8 @@ def bin_spectra(
     kept = [k for k in range(1, size) if band[0] - step / 2 < k * step < band[1] + step / 2]
     shared = min(MOST_SHARED, count // CHANNELS_EACH)
     values = np.zeros((1 + bool(shared), count, len(kept), 2, bins), np.float32)
-    window = hann(2 * size, sym=False).astype(np.float32)
-    for channel, own in enumerate(whole):
-        filtered = np.pad(fft.irfft(own, length)[: bins * size], (size // 2, size))
-        found = fft.rfft(sliding_window_view(filtered, 2 * size)[::size][:bins] * window)[:, kept].T
+    windows = Windows(bins, size, length, fine[1], kept)
+    for channel, found in enumerate(map(windows.of, whole)):
         values[0, channel] = np.stack([found.real, found.imag], axis=1) * used[channel]
     for index, k in enumerate(kept):
         rows = values[0, :, index].reshape(count, -1)
@@ -86,7 +119,7 @@ def bin_spectra(
     power = np.einsum("vcfpb,vcfpb->vcb", values, values) / max(len(kept), 1)
     power, near = (ndimage.convolve1d(a, [1.0, 1, 1]) for a in (power, np.float32(used)))
     scales = np.sqrt(np.divide(near, power, np.zeros_like(power), where=used & (power > 0)))
-    return Spectra(values, scales, list(lines))
+    return Spectra(values, scales, list(lines), whole, windows)
 
 
 def _differences(signals: np.ndarray, used: np.ndarray, size: int) -> np.ndarray:
@@ -118,4 +151,34 @@ def lagged_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> 
     """
     out = np.zeros((2, len(first), spectra.scales.shape[2]), np.float32)
     fill_coupling(spectra.values, spectra.scales, first, second, out)
+    return out
+
+
+def locked_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return three measures (3 × pairs × bins) that all rise as a strong shared source grows.
+
+    They are for pairs that are `LOCKED` at some frequency, and are 0 for the others. The sign of
+    such a pair no longer changes, but its phase gets more exact as the source outgrows the
+    background, which it does not under a gain. The delay would hide that, since the two windows
+    hold different parts of the source, so the first channel is filtered to match the second.
+
+    The first measure is minus the log of the squared error of phase. A growing source raises it by
+    as much as each channel's log power. The other two say that each power has risen by at least
+    half as much: otherwise it is the noise that fell, or one channel's gain that changed.
+    """
+    out, windows = np.zeros((3, len(first), spectra.windows.bins), np.float32), spectra.windows
+    width = round(SMOOTH / windows.step) | 1
+    for pair, (i, j) in enumerate(zip(first, second, strict=True)):
+        used = spectra.scales[0, i] * spectra.scales[0, j] > 0
+        x, y = spectra.values[:, i], spectra.values[:, j]
+        leads = np.sign(x[:, :, 1] * y[:, :, 0] - x[:, :, 0] * y[:, :, 1]).sum(axis=2)
+        if (locked := np.abs(leads).max(axis=0) > LOCKED * used.sum()).any():
+            x, y = spectra.whole[i], spectra.whole[j]
+            cross, power = (ndimage.uniform_filter1d(a * x.conj(), width) for a in (y, x))
+            matched = x * cross / power.real.clip(1e-6 * power.real.max())
+            x, y = (windows.of(own)[locked][:, used] for own in (matched, y))
+            exact = -np.log(np.angle(x * y.conj()) ** 2 + FINEST**2).mean(axis=0)
+            powers = np.log(np.abs([x, y]) ** 2 + 1e-20).mean(axis=1)
+            measures = np.array([exact, *(2 * powers - exact)])
+            out[:, pair, used] = measures - measures.mean(axis=1, keepdims=True)
     return out

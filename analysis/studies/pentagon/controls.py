@@ -1,5 +1,6 @@
 """The headline's test: whether a pair's lagged coupling follows the hand, in phase and in size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 from motorlab.analysis.cleaning.stage import Cleaned
-from motorlab.analysis.methods.lagged import Spectra, bin_spectra, lagged_coupling
+from motorlab.analysis.methods.lagged import Spectra, bin_spectra, lagged_coupling, locked_coupling
 from motorlab.analysis.methods.progress import progress
 from motorlab.analysis.methods.threads import in_threads
 from motorlab.analysis.recording.aligned import Recording
@@ -22,6 +23,9 @@ WORTH_LEVELLING = 2.0
 """The z from which a pair could add to a link, if only to a group's."""
 PAIRS_A_JOB, TILE = 256, 4
 """Pairs are taken for a few first channels at once, whose spectra then stay in the cache."""
+FAMILIES = {"links": slice(-1), "curved": slice(-1, None)}
+"""Their columns of the design."""
+Measure = Callable[[Spectra, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,10 @@ class Controlled:
         q, size_q = np.minimum(np.array([p, size_p]) * max(tested.sum(), 1), 1)
         return cls(r, (best - lags // 2) * tested, p, q, size_q)
 
+    def left_open(self, alpha: float) -> np.ndarray:
+        """Return which pairs pass the test of size, and not those of phase."""
+        return np.asarray((self.size_q < alpha) & (self.q >= alpha))
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -79,14 +87,20 @@ def gather_evidence(
 
     Taking out what channels share copies a little of each into the others, so that a strong link
     has echoes. The channels of the strongest are therefore tested again, and that time spared.
-    Whatever might be a link is then tested with the power levelled.
+    Whatever might be a link is then tested with the power levelled. A pair that passes in size
+    alone may be too strongly coupled for the sign of its phase to change, and gets a finer measure.
     """
     names = recording.names()
     fields, every = _removed_fields(recording, names), np.array(np.triu_indices(len(names), 1))
     lines, spoiled = set[int](), {}
 
-    def test(chosen: np.ndarray, spared: np.ndarray, level: bool = False) -> np.ndarray:
-        sums = _Sums(every[:, chosen], 2 * options.max_bin_lag + 2)
+    def test(
+        chosen: np.ndarray,
+        spared: np.ndarray,
+        level: bool = False,
+        measure: Measure = lagged_coupling,
+    ) -> np.ndarray:
+        sums = _Sums(every[:, chosen], 2 * options.max_bin_lag + 2, measure)
         for stretch, curved in zip(progress(stretches, "Testing links"), curves, strict=True):
             design = _design(stretch, curved, options.max_bin_lag)
             signals = (
@@ -118,7 +132,16 @@ def gather_evidence(
         found[..., again] = test(again, spared)[[0, 1, 2, 1]]
     if (again := (np.abs(found[1:]) > WORTH_LEVELLING).all(axis=0).any(axis=0)).any():
         found[3][:, again] = test(again, spared, level=True)[1]
-    against = {"links": found[:, :-1], "curved": found[:, -1:]}
+    against = {name: found[:, columns] for name, columns in FAMILIES.items()}
+    left = {name: Controlled.of(own).left_open(options.alpha) for name, own in against.items()}
+    if (again := left["links"] | left["curved"]).any():
+        finer, (r, *z) = found.copy(), test(again, spared, measure=locked_coupling)
+        finer[:2, :, again] = r, np.sign(r) * np.min(z * np.sign(r), axis=0).clip(0)
+        again[again] = r.any(axis=0)
+        if again.any():
+            finer[3][:, again] = test(again, spared, True, locked_coupling)[1]
+        for name, columns in FAMILIES.items():
+            np.copyto(against[name], finer[:, columns], where=left[name] & again)
     return Evidence(against, sorted(lines), sum(spoiled.values()))
 
 
@@ -159,9 +182,11 @@ class _Sums:
     unlike shifts in time it loses nothing to a drawing that repeats itself.
     """
 
-    def __init__(self, pairs: np.ndarray, columns: int) -> None:
+    def __init__(self, pairs: np.ndarray, columns: int, measure: Measure) -> None:
+        self._measure = measure
         self._first, self._second = np.ascontiguousarray(pairs)
-        self._sums, self._squares = np.zeros((2, 2, len(self._first), columns))
+        rows = 3 if measure is locked_coupling else 2
+        self._sums, self._squares = np.zeros((2, rows, len(self._first), columns))
         self._power, self._blocks = np.zeros((2, len(self._first)))
         self._spread = np.zeros(columns)
 
@@ -174,7 +199,7 @@ class _Sums:
 
         def work(start: int) -> None:
             pairs = order[start : start + PAIRS_A_JOB]
-            coupling = lagged_coupling(spectra, self._first[pairs], self._second[pairs])
+            coupling = self._measure(spectra, self._first[pairs], self._second[pairs])
             products = _in_blocks(coupling).swapaxes(1, 2) @ blocks
             self._sums[:, pairs] += products.sum(axis=1)
             self._squares[:, pairs] += (products**2).sum(axis=1)
@@ -183,7 +208,7 @@ class _Sums:
         in_threads(work, range(0, len(order), PAIRS_A_JOB))
 
     def evidence(self) -> np.ndarray:
-        """Return r, the z of phase and the z of size (3 × columns × pairs)."""
+        """Return the first measure's r, and then the z of each (… × columns × pairs)."""
         blocks = self._blocks[:, None].clip(2)
         scatter = (self._squares - self._sums**2 / blocks) * blocks / (blocks - 1)
         t = self._sums / np.sqrt(np.where(scatter > 0, scatter, np.inf))
