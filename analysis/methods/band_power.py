@@ -107,15 +107,15 @@ class Band:
         return 1 - _softened(lines, width * hz + 1, hz + 1)
 
     def without_transients(
-        self, spectra: np.ndarray, steady: np.ndarray
+        self, spectra: np.ndarray, steady: np.ndarray, known: np.ndarray | bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return spectra with outstanding peaks cut out, and where in `times` those were.
+        """Return spectra with outstanding peaks and `known` ones cut out, and where in `times`.
 
         The gain `steady`, for all epochs or for each, is applied too. It would smear a peak over
         its whole window, and ring at a hole in a line, so each hole is first filled with the lines
         that run through it.
         """
-        waves, cut = self.waves(spectra), np.zeros((len(spectra), len(self.times)), bool)
+        waves, cut = self.waves(spectra), np.zeros((len(spectra), len(self.times)), bool) | known
         width, filled = round(AROUND_PEAK * self._rate), spectra.copy()
         for _ in range(2):  # with the greatest gone, their tails stand out
             power = np.abs(self.waves(filled * steady)) ** 2
@@ -129,15 +129,29 @@ class Band:
                 lines = self.waves(filled[rows] * notches)
         return filled * steady, cut
 
-    def broadband(self, spectra: np.ndarray, steady: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sharp_waves(self, spectra: np.ndarray, below: np.ndarray) -> np.ndarray:
+        """Return where in `times` the spectra of a band `below` stand out, and more than these.
+
+        In a train of spikes no peak stands out from its surroundings, which are spikes too. But
+        most of their power lies below the band, and that of a response or a muscle does not.
+        """
+        width = round(AROUND_PEAK * self._rate) | 1
+        own, slow = (np.abs(self.waves(one)) ** 2 for one in (spectra, below))
+        own, slow = (one / (np.median(one[:, self._measured]) or 1) for one in (own, slow))
+        more = ndimage.uniform_filter1d(slow - own, width) > 0
+        return np.asarray(ndimage.maximum_filter1d((slow > PEAK) & more, width))
+
+    def broadband(
+        self, spectra: np.ndarray, steady: np.ndarray, known: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """As `without_transients`, and without each epoch's own lines and glides.
 
         A peak can hide a line, and the harmonics of a sharp rhythm can hide a peak, or pass for
         peaks. So lines are sought with the peaks and without them, and then peaks again.
         """
-        calm = self.without_transients(spectra, steady)[0]
+        calm = self.without_transients(spectra, steady, known)[0]
         gain = steady * self.off_lines(spectra * steady) * self.off_lines(calm)
-        calm, cut = self.without_transients(spectra, gain)
+        calm, cut = self.without_transients(spectra, gain, known)
         return self.without_glides(calm), cut
 
     def power(self, spectra: np.ndarray) -> np.ndarray:

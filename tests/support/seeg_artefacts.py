@@ -128,6 +128,12 @@ def small_spikes(s):
     _focus(s, s.rng.uniform(10, 40) * s.rms[s.other], at, s.rng.uniform(0.01, 0.03))
 
 
+def spike_trains(s):
+    """Five in every push, so close that none stands out from its surroundings."""
+    at = s.pushes[:, None] + 0.2 + np.cumsum(s.rng.uniform(0.04, 0.09, (len(s.pushes), 5)), axis=1)
+    s.signals[s.other] -= s.rng.uniform(60e-6, 400e-6) * s.spikes(at.ravel(), 0.025)
+
+
 def sharp_evoked_potential(s):
     wave = s.spikes(s.pushes + 0.15, s.rng.uniform(0.01, 0.03))
     s.signals[s.other] += s.rng.uniform(30e-6, 400e-6) * wave
@@ -226,5 +232,6 @@ ARTEFACTS = (
     (outlying_trials,),
     (muscle_through_a_poor_contact,),
     (gliding_motor,),
+    (spike_trains,),
 )
 """Local ones share a run, each at a contact of its own choosing, to halve the benchmark's time."""

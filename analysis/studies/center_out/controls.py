@@ -41,6 +41,8 @@ CORRECTED = 10
 """After the first control, the search is no longer corrected for more signals than this."""
 STEP = 0.05
 """Seconds between the windows in which the controls measure."""
+BELOW = 0.4, 0.8
+"""Where spikes have most of their power, in shares of the band's start."""
 FEWEST_FAR, WITNESSES = 2, 24
 """Contacts by which to tell that noise is everywhere: the fewest, and the most."""
 
@@ -88,9 +90,13 @@ class Controls:
         every = max(round(STEP / options.hfa.step), 1)
         self._at = np.flatnonzero(searched(activity.times, options))[::every]
         self.times = activity.times[self._at]
-        self._band = Band(recording.sfreq, options.hfa.band, self.times, options.hfa.window)
+        low, high = options.hfa.band
+        self._band, below = (
+            Band(recording.sfreq, band, self.times, options.hfa.window)
+            for band in ((low, high), (BELOW[0] * low, BELOW[1] * low))
+        )
         onsets = activity.trials["movement_onset"]
-        self._sources = Sources(recording, onsets, activity.perturbed, self._band)
+        self._sources = Sources(recording, onsets, activity.perturbed, self._band, below)
         self._witnesses: dict[int, np.ndarray] = {}
 
     def signals(self, contacts: Sequence[int]) -> list[Signal]:
@@ -164,8 +170,7 @@ class Controls:
         yield control("feedback", whole, plain := whole if own else measure(powers))
 
         spoiled = [self._spoiled(signal) for signal in signals]
-        calm, peaks = zip(*map(band.without_transients, spectra, steady), strict=True)
-        cuts = np.logical_or(peaks, spoiled)
+        calm, cuts = zip(*map(band.without_transients, spectra, steady, spoiled), strict=True)
         sustained = measure(list(map(band.sustained_power, calm, cuts)))
         yield control("transients", plain, sustained)
 
@@ -175,8 +180,8 @@ class Controls:
         wide = span[0] - self._options.hfa.window / 3, span[1] + self._options.hfa.window / 3
         powers = []
         for n, signal in enumerate(signals):
-            echo = sources.echo(signal.contact, spectra[n], cuts[n], wide)
-            powers.append(self._broadband(spectra[n] - echo, steady[n], spoiled[n]))
+            left = sources.local(signal.contact, signal.index is not None, cuts[n], wide)
+            powers.append(self._broadband(left, steady[n], spoiled[n]))
         yield control("far", broad, local := measure(powers))
 
         own_only = local
@@ -196,15 +201,15 @@ class Controls:
 
     def _spoiled(self, signal: Signal) -> np.ndarray:
         """Return trials × the band's times, true where a spike was or the contact was dead."""
-        activity, times = self._activity, self._band.times
+        activity = self._activity
+        sharp = self._sources.sharp_waves(signal.contact, signal.index is not None)
         if signal.index is None:
-            return np.zeros((len(activity.trials), len(times)), bool)
-        at = np.searchsorted(activity.times[:-1], times)
-        return np.asarray(np.isnan(activity.epochs[:, signal.index, at]))
+            return sharp
+        at = np.searchsorted(activity.times[:-1], self._band.times)
+        return np.asarray(sharp | np.isnan(activity.epochs[:, signal.index, at]))
 
     def _broadband(self, spectra: np.ndarray, steady: np.ndarray, cut: np.ndarray) -> np.ndarray:
-        broad, peaks = self._band.broadband(spectra, steady)
-        return self._band.sustained_power(broad, peaks | cut)
+        return self._band.sustained_power(*self._band.broadband(spectra, steady, cut))
 
     def _beyond_others(
         self,
@@ -240,7 +245,7 @@ class Controls:
         if contact not in self._witnesses:
             (signal,), sources = self.signals([contact]), self._sources
             own, cut = sources.spectra(signal.contact, True), self._spoiled(signal)
-            local = own - sources.echo(signal.contact, own, cut, self._options.test_window)
+            local = sources.local(signal.contact, True, cut, self._options.test_window)
             steady = self._band.off_steady_lines(own) * sources.off_lines
             self._witnesses[contact] = self._broadband(local, steady, cut) + self._gaps(signal)
         return self._witnesses[contact]

@@ -22,8 +22,9 @@ class Sources:
     """
 
     def __init__(
-        self, recording: Cleaned, onsets: pd.Series, perturbed: np.ndarray, band: Band
+        self, recording: Cleaned, onsets: pd.Series, perturbed: np.ndarray, band: Band, below: Band
     ) -> None:
+        self._below = below
         self._recording, self._onsets, self._band = recording.unreferenced, onsets, band
         inside = self._recording.names(*INTRACRANIAL)
         self.scalp = not inside
@@ -40,27 +41,28 @@ class Sources:
 
     def spectra(self, contact: Contact, referenced: bool) -> np.ndarray:
         """Return a contact's, with the recording's reference or as recorded."""
-        weights = pd.Series({contact.name: 1.0})
-        if referenced and contact.name in self._reference.index:
-            weights = self._reference.loc[contact.name]
-        weights = weights[weights != 0]
-        rows = [self._names.index(name) for name in weights.index]
-        return np.asarray(weights.to_numpy(np.float32) @ self._spectra[:, rows])
+        return _mixed(self._spectra, self._weights(contact, referenced))
 
-    def echo(
-        self,
-        contact: Contact,
-        spectra: np.ndarray,
-        cut: np.ndarray,
-        span: tuple[float, float],
+    def sharp_waves(self, contact: Contact, referenced: bool) -> np.ndarray:
+        """Return trials × the band's times, true in a contact's great waves below the band."""
+        weights = self._weights(contact, referenced)
+        return self._band.sharp_waves(*(_mixed(own, weights) for own in self._read))
+
+    def local(
+        self, contact: Contact, referenced: bool, cut: np.ndarray, span: tuple[float, float]
     ) -> np.ndarray:
-        """Return what channels far from a contact predict of its spectra.
+        """Return a contact's spectra, less what far channels predict of them.
 
         The prediction is fitted in a `span` (s), but for what is `cut`. On the scalp every sensor
         sees every source, and none is far.
         """
         if self.scalp or not (far := far_from(contact, self._names, self._recording)).any():
-            return np.zeros_like(spectra)
+            return self.spectra(contact, referenced)
+        # An average reference copies in its neighbours too, which no far channel can cancel.
+        own = self._weights(contact, referenced)
+        if own[far].any():
+            own *= far | np.isin(self._names, contact.ends)
+        spectra = _mixed(self._spectra, own)
         band, folds, rows = self._band, self._folds, self._fitted
         during = slice(*np.searchsorted(band.times, span))
         whole = ~cut[rows, during]
@@ -74,7 +76,13 @@ class Sources:
         fit = far_weights(own, others, self._perturbed[rows], folds[rows])
         weights[:, far], gains = np.split(fit, [far.sum()], 1)
         common *= (gains @ band.filters)[folds]
-        return np.asarray((weights[folds, None] @ self._spectra)[:, 0] + common)
+        return np.asarray(spectra - ((weights[folds, None] @ self._spectra)[:, 0] + common))
+
+    def _weights(self, contact: Contact, referenced: bool) -> np.ndarray:
+        weights = pd.Series({contact.name: 1.0})
+        if referenced and contact.name in self._reference.index:
+            weights = self._reference.loc[contact.name]
+        return np.array(weights.reindex(self._names, fill_value=0.0), np.float32)
 
     @cached_property
     def off_lines(self) -> np.ndarray:
@@ -86,20 +94,33 @@ class Sources:
     def _waves(self) -> np.ndarray:
         return self._band.waves(self._spectra[self._fitted] * self.off_lines)
 
-    @cached_property
+    @property
     def _spectra(self) -> np.ndarray:
+        return self._read[0]
+
+    @cached_property
+    def _read(self) -> list[np.ndarray]:
+        """Trials × channels × frequencies, in the band and below it."""
         band, recording = self._band, self._recording
         onsets = recording.sample_at(self._onsets)
-        spectra = np.empty((len(onsets), len(self._names), len(band.frequencies)), np.complex64)
+        bands, shape = (band, self._below), (len(onsets), len(self._names))
+        spectra = [np.empty((*shape, len(own.frequencies)), np.complex64) for own in bands]
         for row, onset in progress(list(enumerate(onsets)), "Controls"):
             run = next(run for run in recording.runs if run.start <= onset < run.stop)
             first = round(onset + band.start * recording.sfreq)
             start, stop = max(first, run.start), min(first + band.samples, run.stop)
             edges = (0, 0), (start - first, first + band.samples - stop)
             epoch = recording.read(self._names, start, stop)
-            spectra[row] = band.spectra(np.pad(epoch, edges, "reflect", reflect_type="odd"))
-        spectra *= band.whitening(evenly(spectra, 16))
+            epoch = np.pad(epoch, edges, "reflect", reflect_type="odd")
+            for own, values in zip(bands, spectra, strict=True):
+                values[row] = own.spectra(epoch)
+        for own, values in zip(bands, spectra, strict=True):
+            values *= own.whitening(evenly(values, 16))
         return spectra
+
+
+def _mixed(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.asarray(weights[weights != 0] @ spectra[:, weights != 0])
 
 
 def evenly(values: np.ndarray, most: int) -> np.ndarray:

@@ -49,6 +49,7 @@ def results_of(scene):
         (artefacts.noise_at_every_contact, "everywhere"),
         (artefacts.slow_potential, "leakage"),
         (artefacts.interictal_spikes, "transients"),
+        (artefacts.spike_trains, "transients"),
         (artefacts.sharp_evoked_potential, "transients"),
         (artefacts.robot_motor, "hum"),
         (artefacts.gliding_motor, "hum"),
@@ -67,6 +68,14 @@ def test_a_few_outlying_trials_are_no_response(scene):
         s.burst(s.other, 20, s.after(s.pushes[:5], 0.4, 1.0))
 
     assert CAUSES["outliers"] in set(results_of(scene.play(loud)).explained["explained_by"])
+
+
+def test_a_strong_response_has_no_echo_in_the_average_reference(scene):
+    changes = {"permutations": 199, "cleaning": {"reference": "average"}}
+    scene.options = Options.model_validate(changes)
+    results = compare_reaches(scene.play(size=14).cleaned(), scene.reaches, scene.options)
+    assert list(results.contacts.query("significant")["channel"]) == [scene.names[scene.true]]
+    assert CAUSES["far"] in set(results.explained.query("method == 'cleaned'")["explained_by"])
 
 
 def test_a_far_muscle_is_cancelled_and_brings_in_no_far_response():
