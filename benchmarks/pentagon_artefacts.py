@@ -24,15 +24,19 @@ from scipy.signal import resample_poly
 from motorlab.analysis.studies.pentagon.controls import Controlled, gather_evidence
 from motorlab.analysis.studies.pentagon.drawings import find_drawings
 from motorlab.analysis.studies.pentagon.stretches import curved_bins, find_stretches
+from motorlab.protocols.options.general import FAULTS
 from motorlab.protocols.options.pentagon import Options
 
 from support import real_signals as real
 from support.sessions import simulate
-from support.turning import ARTEFACTS, Scene
+from support.turning import ARTEFACTS, DELAYED, Scene
 
 KINDS = ("EEG 128 Hz", "EEG 160 Hz", "EEG 256 Hz", "EEG 500 Hz", "MEG 4d", "MEG vectorview")
 LAP_TIMES = (4.0, 3.0, 5.0, 4.0, 6.0)
 DEVELOPMENT, ITS_PEOPLE = 1000, 3
+ROWS = (*ARTEFACTS, *DELAYED, "strong")
+"""The last has no artefact, and a source of 6 to 20 times the background. Cleaning would drop such
+channels as noisy, so there it keeps them."""
 
 
 def background(data: Path, kind: str, seed: int, seconds: float, rng: Any) -> real.Background:
@@ -59,11 +63,14 @@ def background(data: Path, kind: str, seed: int, seconds: float, rng: Any) -> re
 
 def measure(data: Path, drawn: Any, artefact: str, seed: int, alone: bool) -> dict[str, Any]:
     (session, drawings), options, kind = drawn, Options(), KINDS[seed % len(KINDS)]
-    rng = np.random.default_rng([seed, ARTEFACTS.index(artefact)])
+    rng = np.random.default_rng([seed, ROWS.index(artefact)])
     scene = Scene(session, background(data, kind, seed, real.seconds_for(session), rng), rng)
-    getattr(scene, artefact)()
-    lag = rng.choice([-0.1, 0, 0.1])
-    ends = set() if alone else scene.couple(lag, steady=rng.random() < 0.5)
+    if strong := artefact == "strong":
+        options = Options(cleaning={"leave_out": [fault for fault in FAULTS if fault != "noisy"]})
+    else:
+        getattr(scene, artefact)()
+    lag, size = rng.choice([-0.1, 0, 0.1]), rng.uniform(6, 20) if strong else 2.0
+    ends = set() if alone else scene.couple(lag, size, steady=not strong and rng.random() < 0.5)
     recording = scene.background.cleaned(session, options)
     stretches, _ = find_stretches(recording, drawings, options)
     evidence = gather_evidence(recording, stretches, curved_bins(stretches, options), options)
@@ -82,7 +89,7 @@ def measure(data: Path, drawn: Any, artefact: str, seed: int, alone: bool) -> di
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("artefacts", nargs="*", default=ARTEFACTS)
+    parser.add_argument("artefacts", nargs="*", default=ROWS)
     parser.add_argument("--runs", type=int, default=42)
     parser.add_argument("--first", type=int, default=DEVELOPMENT)
     parser.add_argument("--alone", action="store_true")

@@ -22,6 +22,8 @@ SIDEBANDS = 45.0
 """Hz on each side of a line, in which its fields are taken out if it waxes and wanes."""
 MOST_SHARED, CHANNELS_EACH = 3, 6
 """Sources that the second view is rid of, and the channels that it takes to tell one."""
+LEAST_DELAY = 5e-4
+"""Seconds. Contacts of unlike impedance, or channels sampled in turn, can give a shorter one."""
 LOCKED = 0.5
 """The phase lag index from which a frequency's sign says little."""
 SMOOTH, FINEST = 6.0, 0.06
@@ -45,6 +47,10 @@ class Windows:
     length: int
     step: float
     kept: list[int]
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return np.array(self.kept) * self.step * self.length / (2 * self.size)
 
     def of(self, whole: np.ndarray) -> np.ndarray:
         """Return frequencies × bins, from a whole signal's Fourier transform."""
@@ -147,10 +153,12 @@ def lagged_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> 
 
     Each frequency is weighted by the pair's phase lag index over all bins, in the view where that
     is greater. So the band, the delay and the leader are the pair's own, and more is stronger.
-    Those choices are blind to the order of the bins.
+    It has no weight where the mean phase is within `LEAST_DELAY` of none. Those choices are blind
+    to the order of the bins.
     """
     out = np.zeros((2, len(first), spectra.scales.shape[2]), np.float32)
-    fill_coupling(spectra.values, spectra.scales, first, second, out)
+    least = np.tan(np.minimum(2 * np.pi * spectra.windows.frequencies * LEAST_DELAY, 1))
+    fill_coupling(spectra.values, spectra.scales, least, first, second, out)
     return out
 
 

@@ -82,6 +82,31 @@ class Scene:
             envelope = np.roll(self.turning, round(self.rng.uniform(-0.1, 0.1) * self.rate))
             self.x += self.size(1, 3) * self.field(0.3) * envelope * self.noise(low)
 
+    def poor_contacts(self):
+        """Muscle on the reference, which two contacts of high impedance filter."""
+        gains = np.ones((self.count, len(hz := self.frequencies())), complex)
+        for contact in self.rng.choice(self.count, 2, replace=False):
+            gains[contact] /= 1 + 1j * hz / self.rng.uniform(400, 4000)
+        self.filtered_muscle(gains)
+
+    def sampled_in_turn(self):
+        """A wide muscle, and each channel sampled 10 µs after the last."""
+        delays = 1e-5 * np.arange(self.count)[:, None]
+        self.filtered_muscle(self.field() * np.exp(-2j * np.pi * self.frequencies() * delays))
+
+    def frequencies(self):
+        return np.fft.rfftfreq(len(self.times), 1 / self.rate)
+
+    def filtered_muscle(self, gains):
+        muscle = np.fft.rfft(self.turning * self.noise())
+        self.x += self.size(1, 4) * np.fft.irfft(gains * muscle, len(self.times))
+
+    def locked_pair(self):
+        """A strong and steady coupling, under a gain or under rhythms and a muscle."""
+        self.steady_coupling(self.rng.uniform(4, 8))
+        self.sound = np.setdiff1d(self.sound, self.steady)
+        (self.gain, self.rhythms_and_muscle)[self.rng.integers(2)]()
+
     def one_rhythm(self):
         """One source of beta, which fades in the turns."""
         self.x += self.size(1, 4) * self.field() * (1 - self.turning) * self.noise(16, 24)
@@ -96,9 +121,10 @@ class Scene:
         self.steady_coupling()
         self.x += self.size(0.5, 2) * self.turning * self.noise(rows=self.count)
 
-    def steady_coupling(self):
+    def steady_coupling(self, size=1.5):
         ends, (source,) = self.rng.choice(self.count, 2, replace=False), self.noise()
-        self.x[ends] += 1.5 * self.rms[ends] * [source, np.roll(source, round(0.01 * self.rate))]
+        self.steady = ends
+        self.x[ends] += size * self.rms[ends] * [source, np.roll(source, round(0.01 * self.rate))]
 
     def spectrum(self):
         """The background's own alpha or beta falls or rises."""
@@ -159,5 +185,7 @@ class Scene:
 ARTEFACTS = (
     "nothing", "reference_muscle", "wide_muscle", "local_muscles", "one_rhythm", "gain",
     "own_noise", "spectrum", "rhythms_and_muscle", "mains", "eyes", "jumps", "sway", "evoked",
-    "heart",
+    "heart", "locked_pair",
 )  # fmt: skip
+DELAYED = ("poor_contacts", "sampled_in_turn")
+"""These reach channels with a delay, and are only partly controlled for."""

@@ -10,9 +10,18 @@ NOISE = 4.0
 
 @kernel
 def fill_coupling(
-    spectra: np.ndarray, scales: np.ndarray, first: np.ndarray, second: np.ndarray, out: np.ndarray
+    spectra: np.ndarray,
+    scales: np.ndarray,
+    least: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Add to `out` (2 × pairs × bins), from the arrays of `Spectra`."""
+    """Add to `out` (2 × pairs × bins), from the arrays of `Spectra`.
+
+    A frequency counts only if the imaginary part of its mean cross-spectrum is over `least`
+    (frequencies,) times the real part.
+    """
     views, _, frequencies, _, bins = spectra.shape
     cross, weights = np.empty((views, bins), np.float32), np.empty((views, bins), np.float32)
     totals, zero = np.empty(views, np.float32), np.float32(0)
@@ -30,7 +39,13 @@ def fill_coupling(
                 for t in range(bins):
                     row[t] = value = x_imag[t] * y_real[t] - x_real[t] * y_imag[t]
                     signs += np.float32(value > 0) - np.float32(value < 0)
-                if abs(signs) > abs(lead):
+                if abs(signs) <= abs(lead):
+                    continue
+                real, imaginary = zero, zero
+                for t in range(bins):
+                    real += x_real[t] * y_real[t] + x_imag[t] * y_imag[t]
+                    imaginary += row[t]
+                if abs(imaginary) > least[frequency] * abs(real):
                     best, lead = view, signs
             if lead == 0:
                 continue

@@ -37,7 +37,7 @@ class Controlled:
     r, lag : the correlation of greatest magnitude, and its lag in bins
     p : the greatest of the tests', times the number of lags; 1 if they disagree in sign
     q : `p` corrected for the number of pairs (Bonferroni)
-    size_q : the same of the test of size alone, which a gain can pass
+    size_q : the same of the test of size alone, at its own best lag. A gain can pass it.
     """
 
     r: np.ndarray
@@ -55,7 +55,7 @@ class Controlled:
         r, *z = np.take_along_axis(evidence, best[None, None], axis=1)[:, 0]
         lags, tested = evidence.shape[1], r != 0
         p = np.minimum(2 * lags * stats.norm.sf(np.min(z * np.sign(r), axis=0)), 1)
-        size_p = 2 * lags * stats.norm.sf(np.abs(z[1]))
+        size_p = 2 * lags * stats.norm.sf(np.abs(evidence[2]).max(axis=0))
         q, size_q = np.minimum(np.array([p, size_p]) * max(tested.sum(), 1), 1)
         return cls(r, (best - lags // 2) * tested, p, q, size_q)
 

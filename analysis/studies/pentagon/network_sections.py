@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from motorlab.analysis.methods.lagged import LEAST_DELAY
 from motorlab.analysis.report import KeyFigure, Report, counted, number
 from motorlab.analysis.report.sensors import SensorMap
 from motorlab.analysis.studies.pentagon import network_figures as figures
@@ -101,7 +102,7 @@ def _add_links(report: Report, networks: Networks, sensors: SensorMap, options: 
     if results["size_only"]:
         report.finding += (
             f" Left open: in {counted(results['size_only'], 'pair')} it follows the hand in size "
-            "but not surely in phase, as with a changing gain or a very strong source."
+            "but not surely in phase, as with a changing gain."
         )
     if networks.testable and not results["links"]["corrected"]:
         report.finding += f" {NO_DELAY}"
@@ -248,8 +249,10 @@ def _methods(networks: Networks, options: Options) -> list[str]:
         "the strongest shared components. Its sign and its size were each summed over frequencies, "
         "weighted by the pair's phase lag index, and multiplied by the rank of S over "
         f"±{options.max_bin_lag} bins. The products were t-tested across blocks of {BLOCK} bins. "
-        "The sign was tested again with each recorded channel's power made independent of S. A "
-        "link needed all three tests to agree in direction, each at "
+        f"A delay under {1000 * LEAST_DELAY:g} ms did not count. "
+        "The sign was tested again with each recorded channel's power made independent of S. For a "
+        "pair locked in phase that passed in size alone, the log error of phase replaced the sign. "
+        "A link needed all three tests to agree in direction, each at "
         f"P < {options.alpha:g} after Bonferroni's correction for pairs and lags.",
         f"In the paper's method, each pair's peak |z| was cross-correlated with the prewhitened "
         f"ln S over ±{options.max_bin_lag} bins, and the peak of greatest magnitude was "

@@ -71,7 +71,7 @@ def measure_networks(
         "bin_time": bin_time,
         "surrogates": links.surrogates,
         "links": every,
-        "size_only": int(((lagged.size_q < options.alpha) & ~survived).sum()) * testable,
+        "size_only": int(lagged.left_open(options.alpha).sum()) * testable,
         **{
             name: _count(links, survived & (np.sign(lagged.lag) == sign), options, side == sign)
             for name, sign in SIDES.items()

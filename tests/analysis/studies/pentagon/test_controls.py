@@ -104,6 +104,14 @@ def test_a_steady_coupling_does_not_follow_the_hand_when_power_does(session, dra
     assert not links_of(report_of(scene, session, drawings))
 
 
+def test_a_delay_of_microseconds_is_no_link(session, drawings):
+    scene = scene_of(session, rate=500)
+    delays = 2e-4 * (np.arange(20) < 2)[:, None]
+    weights = 2 * np.where(np.arange(20) % 2, 1, -1)[:, None]
+    scene.filtered_muscle(weights * np.exp(-2j * np.pi * scene.frequencies() * delays))
+    assert not links_of(report_of(scene, session, drawings))
+
+
 def test_the_headline_says_what_becomes_of_coupling_with_no_delay(session, drawings):
     scene = scene_of(session)
     scene.x[:2] += 4 * scene.usual[0] * scene.turning * scene.noise()
@@ -113,10 +121,21 @@ def test_the_headline_says_what_becomes_of_coupling_with_no_delay(session, drawi
     assert "Left open" not in report.finding
 
 
-def test_a_source_that_is_always_locked_in_phase_is_left_open(session, drawings):
+def test_a_waxing_source_that_is_always_locked_in_phase_is_a_link(session, drawings):
     scene = scene_of(session)
     (source,) = 6 * scene.usual[0] * (1 + scene.turning) * scene.noise()
     scene.x[:2] += [source, np.roll(source, 1)]
+    report = report_of(scene, session, drawings)
+    assert links_of(report) == [{"A1", "A2"}]
+    assert "Left open" not in report.finding
+
+
+@pytest.mark.parametrize("reached", [[0], [0, 1]])
+def test_a_gain_on_a_pair_that_is_locked_in_phase_is_left_open(session, drawings, reached):
+    scene = scene_of(session)
+    (source,) = 5 * scene.usual[0] * scene.noise()
+    scene.x[:2] += [source, np.roll(source, 1)]
+    scene.x[reached] *= 1 + scene.turning
     report = report_of(scene, session, drawings)
     assert not links_of(report)
     assert set(pairs_of(report).iloc[0][["first", "second"]]) == {"A1", "A2"}
