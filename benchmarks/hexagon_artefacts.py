@@ -4,8 +4,9 @@
 
 Each run lays artefacts over real EEG, or over MEG that is simulated in a real helmet. It is cleaned
 and tested as `motorlab analyze` does: as it is, and again with a source that follows speed.
-Every fourth is also tested with one that follows tau. The EEG has 360 movements and the MEG 180.
-The method was developed on seeds under 7000.
+Every fourth is also tested with one that follows tau, at that size or half of it. The EEG has 360
+movements and the MEG 180, but `longer` is `targets` on MEG alone with 360.
+The method was developed on seeds under 9000.
 """
 
 import os
@@ -35,7 +36,8 @@ KINDS: dict[str, Sequence[Callable[[Any], None]]] = {
     "responses": (hexagon.fixed_responses, hexagon.merely_moving),
     "targets": (hexagon.distance_and_direction, hexagon.drift),
     "eyes": (hexagon.eyes, hexagon.jumps),
-    "cable": (hexagon.cable,),
+    "others": (hexagon.cable, hexagon.starts_and_expectancy),
+    "longer": (hexagon.distance_and_direction, hexagon.drift),
 }
 OPTIONS = Options(surrogates=199, lag_range="100 ms", subtract_heartbeat=False)
 """The search for a heartbeat would take half of the time, and the MEG has none."""
@@ -52,7 +54,7 @@ def is_eeg(seed: int) -> bool:
 @cache
 def behaviour(folder: Path, sets: int, tiring: bool, seed: int) -> tuple[Session, Kinematics]:
     stand_in = hexagon.Tiring(seed, 2.7, duration=0.4) if tiring else None
-    settings, out = (f"sets={sets}", "rest=1 s"), folder / f"{sets} {tiring}"
+    settings, out = (f"sets={sets}", "rest=1 s"), folder / f"{sets} {tiring} {seed}"
     session = simulate(out, "hexagon", *settings, seed=seed, stand_in=stand_in)
     return session, find_movements(session, OPTIONS)
 
@@ -95,48 +97,53 @@ def run(session: Session, kinematics: Kinematics, kind: str, seed: int) -> dict[
     beside = scene.wrongly(speed["sensors_found"])
     found = len(speed["sensors_found"]) > len(beside)
     beside += tau["sensors_found"]
-    print(f"{kind} {seed} {sensors}: false {false}, found {found}, beside it {beside}", flush=True)
-    of_tau = {}
-    if seed % 4 == 0:
-        background.signals[:] = plain
-        scene.add_true_tau()
-        other, own = map(analyse().summary.__getitem__, REGRESSORS)
-        wrong = scene.wrongly(own["sensors_found"])
-        of_tau = {"tau": len(own["sensors_found"]) > len(wrong)}
-        of_tau["beside tau"] = bool(wrong + other["sensors_found"])
-        print(f"  {of_tau}, for speed {other['sensors_found']}", flush=True)
-    return of_tau | {
+    row = {
         "kind": kind,
         "sensors": sensors,
         "uncontrolled": any(own["sensors_uncontrolled"] for own in null.summary.values()),
         "false": bool(false),
         "found": found,
         "beside": bool(beside),
-        "error": (speed["latency"] if speed["latency"] is not None else 0.1) + 0.05
-        if found
-        else np.nan,
-        "table": null.sensors,
     }
+    if found:
+        row["error"] = (0.1 if speed["latency"] is None else speed["latency"]) + 0.05
+    if seed % 4 == 0:
+        background.signals[:] = plain
+        scene.add_true_tau(size := 0.5 if seed % 8 else 1.0)
+        other, own = map(analyse().summary.__getitem__, REGRESSORS)
+        wrong = scene.wrongly(own["sensors_found"])
+        row |= {"size": size, "tau": len(own["sensors_found"]) > len(wrong)}
+        row["beside tau"] = bool(wrong + other["sensors_found"])
+    print(seed, row, "false:", false, "beside:", beside, flush=True)
+    return row | {"table": null.sensors}
 
 
-def main(runs: int = 40, seed: int = 8000, *kinds: str) -> None:
+def main(runs: int = 40, seed: int = 20000, *kinds: str) -> None:
     rows = []
     with TemporaryDirectory() as folder:
         for number, kind in product(range(runs), kinds or KINDS):
-            n = seed + list(KINDS).index(kind) * runs + number
-            how = 1 + is_eeg(n), hexagon.drift in KINDS[kind], seed
+            longer = kind == "longer"
+            offset = 5 * (number // 2) + 3 + number % 2 if longer else number
+            n = seed + list(KINDS).index(kind) * runs + offset
+            how = 1 + (longer or is_eeg(n)), hexagon.drift in KINDS[kind], seed + number // 2 % 2
             rows.append(run(*behaviour(Path(folder), *how), kind, n))
     table, met = pd.DataFrame(rows), []
-    for label, own in [*table.groupby("kind", sort=False), *table.groupby("sensors")]:
+    usual = table[table["kind"] != "longer"]
+    for label, own in [*table.groupby("kind", sort=False), *usual.groupby("sensors")]:
         rate(f"{label}, false by the uncontrolled surrogate tests", own["uncontrolled"])
         met.append(rate(f"{label}, false headline", own["false"], most=0.05))
         met.append(rate(f"{label}, true effect found", own["found"], least=0.8))
         rate(f"{label}, a false sensor beside the true effect", own["beside"])
-    if "tau" in table:
-        own = table.dropna(subset="tau").astype({"tau": bool, "beside tau": bool})
-        met.append(rate("a true effect of tau found", own["tau"], least=0.8))
-        rate("a false sensor, or speed, beside it", own["beside tau"])
-    print(f"Latency's error: {1000 * table['error'].abs().quantile(0.95):.0f} ms or less in 95%")
+    for (kind, sensors), own in usual.groupby(["kind", "sensors"], sort=False):
+        met.append(rate(f"{kind} on {sensors}, true effect found", own["found"], least=0.8))
+    for size, own in table.groupby("size") if "size" in table else ():
+        found = own["tau"].astype(bool)
+        met.append(rate(f"tau of size {size:g} found", found, least=0.8 * (size == 1)))
+        rate("a false sensor, or speed, beside it", own["beside tau"].astype(bool))
+    if "error" in table:
+        print(
+            f"Latency's error: {1000 * table['error'].abs().quantile(0.95):.0f} ms or less in 95%"
+        )
     groups = [
         pd.concat(list(own["table"][n : n + GROUP]), ignore_index=True)
         for _, own in table[table["sensors"] == "EEG"].groupby("kind")

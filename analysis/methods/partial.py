@@ -33,10 +33,11 @@ class Scores(NamedTuple):
     @classmethod
     def pick(cls, several: list[Self], which: np.ndarray) -> Self:
         """Take each channel from the one of `several` that `which` names."""
-        channels = np.arange(len(which))
-        return cls(
-            *(np.stack(own, axis=-1)[..., channels, which] for own in zip(*several, strict=True))
-        )
+        picked = cls(*(part.copy() for part in several[0]))
+        for number, scores in enumerate(several):
+            for whole, part in zip(picked, scores, strict=True):
+                whole[..., which == number] = part[..., which == number]
+        return picked
 
     def of(self, channels: np.ndarray) -> Self:
         return type(self)(*(part[..., channels] for part in self))
@@ -52,6 +53,14 @@ class Scores(NamedTuple):
     def variance(self) -> np.ndarray:
         """Of the sum of `products`."""
         return np.asarray(((self.products - self.slope * self.squares) ** 2).sum(axis=0))
+
+    @property
+    def error(self) -> np.ndarray:
+        """The slope's standard error, which is infinite where nothing is left to test."""
+        information = self.squares.sum(axis=0) * np.sqrt(self.freedom)
+        return np.where(
+            self.variance * information > 0, _ratio(self.variance**0.5, information), np.inf
+        )
 
     @property
     def t(self) -> np.ndarray:

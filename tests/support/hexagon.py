@@ -84,6 +84,20 @@ class Hand:
             wave[own] += size * bells(self.times[own], [centre], width)
         return wave
 
+    def starts(self, delay, width, share=0.08):
+        """A fixed response whenever the hand starts to move, as it does to correct itself too."""
+        return bells(
+            self.times, self.times[1:][np.diff(1 * (self.speed() > share)) > 0] + delay, width
+        )
+
+    def expectancy(self):
+        """The seconds since the target showed, until the movement ends."""
+        shown = self.events["target"] - 0.15
+        own = np.searchsorted(shown, self.times).clip(1) - 1
+        return self.smooth(
+            (self.times - shown[own]).clip(0) * (self.times < self.events["end"][own])
+        )
+
     def stretched(self, sizes=1.0):
         """A bell that lasts as long as each movement."""
         wave = np.zeros(len(self.times))
@@ -139,10 +153,10 @@ class Scene:
         self.true = self.source()
         self.add(self.true, self.hand.speed(lead))
 
-    def add_true_tau(self):
+    def add_true_tau(self, size=1.0):
         """A ramp that climbs as tau falls to zero, from a horizon of 0.5 to 1.5 s."""
         self.true = self.source()
-        self.add(self.true, self.hand.ramp(self.rng.uniform(0.5, 1.5)))
+        self.add(self.true, size * self.hand.ramp(self.rng.uniform(0.5, 1.5)))
 
     def wrongly(self, found):
         """Return those of the channels `found` in which the true effect is a tenth or less."""
@@ -195,6 +209,12 @@ def cable(scene):
         during = (hand.times > start) & (hand.times < start + 60)
         scene.add(scene.source(), size * hand.speed() * during)
     scene.add(scene.source(), hand.acceleration)
+
+
+def starts_and_expectancy(scene):
+    hand, rng = scene.hand, scene.rng
+    scene.add(scene.source(), 1.5 * hand.starts(*rng.uniform((0, 0.15, 0.05), (0.2, 0.4, 0.15))))
+    scene.add(scene.source(), 1.5 * hand.expectancy())
 
 
 def drift(scene):

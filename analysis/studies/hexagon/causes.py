@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -104,6 +105,14 @@ class Causes:
         bent = self._hand.at(self._times, np.array([speed**0.5, speed**2]), lags[::2])
         return np.hstack([self.speed(lags), bent])
 
+    def waiting(self, lag: float) -> np.ndarray:
+        """Ramps that climb with time alone, as expectancy does, and so could pass for tau."""
+        times, events, ramps = self._hand.times, self._events, []
+        for first, last in product(("target", "onset"), ("end", "held")):
+            own = np.maximum(np.searchsorted(events[first], times, "right") - 1, 0)
+            ramps.append((times - events[first][own]).clip(0) * (times < events[last][own]))
+        return self._hand.at(self._times, np.array(ramps), lag + NEARBY[::2])
+
     def shared(self) -> Iterator[Columns]:
         """Yield the causes that every test is fitted beside."""
         hand, times, events = self._hand, self._times, self._events
@@ -112,6 +121,8 @@ class Causes:
             yield self._locked(name)
         yield self._stretched(10)
         yield hand.at(times, hand.speed > np.array(MOVING)[:, None] * self.peak_speed, NEARBY[1:-1])
+        moves = np.diff(1 * (hand.speed > MOVING[1] * self.peak_speed)) > 0  # corrections too
+        yield self._waves(hand.times[1:][moves], -0.1, SEEING, KNOTS, None)
         # The eyes follow the hand or jump to the target, and either may have a preferred side.
         yield hand.at(times, np.vstack([hand.position.T, hand.velocity.T]))
         yield hand.at(times, (hand.position + hand.gap).T, np.arange(3, 7) * KNOTS)

@@ -13,16 +13,24 @@ from motorlab.analysis.studies.hexagon.causes import STRETCH
 from motorlab.analysis.studies.hexagon.model import Evidence, Model
 from motorlab.protocols.options.hexagon import Options
 
-OTHER = {"speed": "like tau", "tau": "like speed"}
+OTHER = {"speed": ("like tau",), "tau": ("like speed", "waiting")}
+"""What each is fitted beside, apart from the shared causes."""
 FOLLOWS = "follows"
 CAUSES = ("shared", "distance", "motion")
-TRIED = np.arange(-2, 3) * 0.05
-"""The lags (s), from the setting `lag`, at which speed is tested."""
+TRIED = np.arange(-5, 6) * 0.02
+"""The lags (s), from the setting `lag`, at which speed is tested. What its rivals leave of speed is
+quick, and hardly like itself 50 ms later."""
 KEPT = 0.6
 """The share of its slope that a relation must keep beside each rival."""
+HEADROOM = 0.5
+"""By how much the t that a true effect would have must exceed a level, to pass it two times in
+three."""
 OWN, JOINT = (KEPT, 2.33), (0.35, 1.0)
 """A rough estimate refutes the slope if it has under this share of it, and falls short by this t:
 that in the sensor as it is, and that beside all of distance's responses at once."""
+SHOWS = 1.65
+"""The t that an electrode must have as it is: one-sided P < 0.05. Quieting can lend a noisy one
+another's effect. A MEG sensor's noise is nearly all shared, so it may show nothing until then."""
 OF_WHOLE = 0.2
 """The share of the sensor's whole response that it must be. No model of a great response is exact,
 and a smaller share may be its error."""
@@ -96,7 +104,7 @@ def control(model: Model, sites: Sites, options: Options, seed: int) -> Controll
     corrected = {name: rank_p(np.abs(test.t), largest) for name, test in tests.items()}
 
     speed = tests["speed"]
-    lags = (options.lag + TRIED)[speed.lag]
+    lags = (options.lag + TRIED).round(6)[speed.lag]
     in_step = (lags >= MECHANICAL[0]) & (lags <= MECHANICAL[1])
     candidates = in_step & (corrected["speed"] < options.alpha)
     shaken = options.motion_control == "auto" and _shaken(speed.main, candidates, sites, model)
@@ -106,19 +114,22 @@ def control(model: Model, sites: Sites, options: Options, seed: int) -> Controll
     columns: dict[str, np.ndarray] = {}
     distances = model.named("distance")
     for name, test in tests.items():
+        each = [test.beside(rival) for rival in distances]
+        refuted = test.refuted_by(distances)
         rivals = {
             "shared": 1.0 - test.stands_alone(),
-            "distance": np.max([*map(test.beside, distances), test.refuted_by(distances)], axis=0),
-            "motion": test.beside("acceleration"),
+            "distance": np.max([*map(test.p_left, each), refuted], axis=0),
+            "motion": test.p_left(test.beside("acceleration")),
         }
         if test is speed:
-            apart = np.where(in_step, 1, test.beside("in step"))
+            apart = np.where(in_step, 1, test.p_left(test.beside("in step")))
             rivals["motion"] = np.maximum(rivals["motion"], apart * suspect)
         hardest = np.max(list(rivals.values()), axis=0)
         related = (corrected[name] < options.alpha) & (rivals["shared"] == 0)
-        level = max(
+        related &= (test.own.t * np.sign(test.t) > SHOWS) | np.isin(sites.types, ("mag", "grad"))
+        level = np.maximum(
             passing_level(hardest[related], options.alpha),
-            test.level_among(related, signs, options.alpha),
+            test.level_among(related, each, signs, options.alpha),
         )
         failed = [~related, rivals["distance"] > level, rivals["motion"] > level]
         failed[1] &= (rivals["distance"] >= options.alpha) | (rivals["distance"] == hardest)
@@ -160,6 +171,7 @@ class _Test:
         self._best = np.abs([scores.t for scores in self.looks]).argmax(axis=0)
         self.lag, self.quieted = np.divmod(self._best, len(Evidence._fields))
         self.main = Scores.pick(self.looks, self._best)
+        self.own = Scores.pick(self.looks, self._best - self.quieted)
         self.t = self.main.t
 
     def stands_alone(self) -> np.ndarray:
@@ -167,25 +179,33 @@ class _Test:
 
         Quieting can take two sources of one waveform for one, and give each the other's slope.
         """
-        own = Scores.pick(self.looks, self._best - self.quieted)
         enough = np.abs(self.main.slope) > OF_WHOLE * self._model.whole_slope(self._name)
-        return np.asarray(enough & ~self._at_odds(own, *OWN))
+        return np.asarray(enough & ~self._at_odds(self.own, *OWN))
 
-    def level_among(self, sensors: np.ndarray, signs: np.ndarray, alpha: float) -> float:
-        """Return the one-sided P that the best of these sensors reaches in `alpha` of the flips.
+    def level_among(
+        self, related: np.ndarray, rivals: list[Scores], signs: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        """Return the one-sided P that the best sensor reaches in `alpha` of the flips.
 
-        Sensors that see the same few sources are far fewer tests than sensors.
+        Sensors that see the same few sources are far fewer tests than sensors. Those in which the
+        `rivals` would probably hide even a true effect only raise the level, and are left out of
+        it (after Tarone): they get 0.
         """
-        if not sensors.any():
-            return 0.0
-        own = self.main.of(sensors)
+        errors = np.array([scores.error for scores in rivals])
+        expected = np.abs(self.main.slope) / errors.max(axis=0)
+        order = np.flatnonzero(related)[np.argsort(-expected[related])]
+        own = Scores.pick(rivals, errors.argmax(axis=0)).of(order)
         noise = own._replace(products=own.products - own.slope * own.squares)
-        best = (noise.flipped(signs) * np.sign(own.slope)).max(axis=1)
-        return min(alpha, float(self.p(np.quantile(best, 1 - alpha, method="higher"))) / 2)
+        best = np.maximum.accumulate(noise.flipped(signs) * np.sign(self.t[order]), axis=1)
+        limits = np.quantile(best, 1 - alpha, axis=0, method="higher")
+        levels = np.zeros(len(related))
+        if count := np.sum(expected[order] > limits + HEADROOM):
+            levels[order[:count]] = min(alpha, float(self.p(limits[count - 1])) / 2)
+        return levels
 
     def refuted_by(self, rivals: list[str]) -> np.ndarray:
         """Return where these sets of columns, all at once, take the slope away."""
-        return self._at_odds(Scores.pick(self._looks(*rivals), self._best), *JOINT)
+        return self._at_odds(self.beside(*rivals), *JOINT)
 
     def _at_odds(self, scores: Scores, share: float, limit: float) -> np.ndarray:
         slope = self.main.slope
@@ -194,16 +214,20 @@ class _Test:
         )
         return np.asarray((scores.slope * slope < share * slope**2) & (short > limit))
 
-    def beside(self, rival: str) -> np.ndarray:
-        """Return the one-sided P with this set fitted too, or 1 where too little slope is left."""
-        scores, slope = Scores.pick(self._looks(rival), self._best), self.main.slope
+    def beside(self, *rivals: str) -> Scores:
+        """Return the scores with these sets of columns fitted too."""
+        return Scores.pick(self._looks(*rivals), self._best)
+
+    def p_left(self, scores: Scores) -> np.ndarray:
+        """Return the one-sided P beside a rival, or 1 where too little slope is left."""
+        slope = self.main.slope
         return np.where(scores.slope * slope > KEPT * slope**2, self.p(scores.t) / 2, 1)
 
     def p(self, t: np.ndarray) -> np.ndarray:
         return np.asarray(2 * stdtr(max(1, len(self.main.products) - 1), -np.abs(t)))
 
     def _looks(self, *rivals: str) -> list[Scores]:
-        each_lag = self._model.evidence(self._name, "shared", OTHER[self._name], *rivals)
+        each_lag = self._model.evidence(self._name, "shared", *OTHER[self._name], *rivals)
         return [scores for evidence in each_lag for scores in evidence]
 
 
@@ -228,10 +252,9 @@ def _scan(model: Model, speed: _Test, found: pd.Series, options: Options) -> pd.
     if len(lags) == 1 or found.empty:
         return pd.DataFrame(columns=["lag", "t", "t_whole"], dtype=float)
     columns = {"lag": lags}
-    for name, given in (("t", ("shared", OTHER["speed"])), ("t_whole", ("level", OTHER["speed"]))):
-        each = [
-            Scores.pick(list(e), speed.quieted).of(best) for e in model.evidence("scan", *given)
-        ]
+    for name, given in (("t", "shared"), ("t_whole", "level")):
+        evidence = model.evidence("scan", given, *OTHER["speed"])
+        each = [Scores.pick(list(own), speed.quieted).of(best) for own in evidence]
         fits = np.array([s.slope * np.sqrt(s.squares.sum(axis=0)) for s in each])
         # The noise is taken to be the same at every lag: its own estimate would roughen the curve.
         fits *= np.abs([s.t for s in each]).max(axis=0) / np.abs(fits).max(axis=0)

@@ -104,6 +104,7 @@ def build_model(
     sets |= {
         "tau": [causes.tau(lag)],
         "like speed": [causes.like_speed(lag)],
+        "waiting": [causes.waiting(lag)],
         "like tau": [causes.like_tau(lag)],
         "level": [np.ones((len(times), 1))],
         "shared": list(causes.shared()),

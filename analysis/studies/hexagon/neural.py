@@ -165,12 +165,14 @@ def _methods(options: Options, counts: dict[str, int], common: float) -> list[st
         f"{len(TRIED)} lags within {1000 * TRIED[-1]:g} ms of {1000 * options.lag:g} ms, and tau, "
         "as T / (T + tau) for the median movement time T, at that lag. Each was fitted beside the "
         "other, and beside responses of any waveform to the target, movement onset, peak speed, "
-        "the movement's end and the hold; moving at all; position, velocity and direction; and "
-        f"slow changes in the response. P came from {options.surrogates:,} random flips of each "
-        "movement's sign, and was corrected by the maximum over sensors, lags and both regressors.",
-        f"A relation then had to keep {KEPT:.0%} of its slope, at one-sided P < {options.alpha:g}, "
-        "beside responses scaled by the target's distance, and beside acceleration "
-        "(corrected over the related sensors, by Benjamini-Hochberg or their greatest t).",
+        "the movement's end, the hold and each start of the hand; moving at all; position, "
+        "velocity and direction; slow changes in the response; and, for tau, ramps in time. P came "
+        f"from {options.surrogates:,} random flips of each movement's sign, and was corrected by "
+        "the maximum over sensors, lags and both regressors.",
+        "In an electrode, a relation had to show before that fit was subtracted too. It then had "
+        f"to keep {KEPT:.0%} of its slope, at one-sided P < {options.alpha:g}, beside responses "
+        "scaled by the target's distance, and beside acceleration (corrected by Benjamini-Hochberg "
+        "over the related sensors, or by the greatest t of those in which the controls had power).",
         f"For the paper's method, over {counted(counts['movements'], 'movement')}, each of "
         f"{counted(counts['sensors'], 'sensor')} was regressed on speed and tau at a lag of "
         f"{1000 * options.lag:g} ms, with AR(1) errors (iterated Cochrane-Orcutt) that were never "

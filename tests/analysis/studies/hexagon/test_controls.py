@@ -105,6 +105,11 @@ def test_tau_is_found_and_not_taken_for_speed(analyse, hand):
     assert results.sensors.set_index("channel").loc["P4", "tau_beyond_t"] < 0
 
 
+def test_a_response_to_each_correction_and_a_ramp_of_expectancy_are_neither(analyse, hand):
+    planted = {"C3": 10 * hand.starts(0.1, 0.3), "Cz": 10 * hand.expectancy()}
+    assert found(analyse(planted)) == [[], []]
+
+
 def test_a_signal_in_step_with_the_hand_counts_until_there_is_a_sign_of_motion(analyse, hand):
     planted = {"C3": hand.speed(), "FC1": hand.speed(0.05)}
     assert found(analyse(planted))[0] == ["C3", "FC1"]
@@ -121,7 +126,7 @@ def test_what_lies_in_marked_spans_changes_nothing(analyse, hand):
     marks = mne.Annotations(starts + real_signals.LEAD, 3, "BAD_cable")
     inside = (np.abs(hand.times[:, None] - starts - 1.5) < 1.45).any(axis=1)
     plain, spoiled = (
-        analyse({"C3": hand.speed(0.05), "C4": size * inside * hand.speed(0.05)}, marks)
+        analyse({"C3": 2 * hand.speed(0.05), "C4": size * inside * hand.speed(0.05)}, marks)
         for size in (0, 30)
     )
     assert found(spoiled) == [["C3"], []]
