@@ -32,8 +32,8 @@ from support.visual_runs import MIMICS, VisualRun
 JITTERS = {"growing": (0.005, 0.015, 0.025), "none": (0, 0, 0), "equal": (0.01, 0.01, 0.01)}
 SHORT = ("trials=30", "foreperiod=[0.5 s, 0.8 s]", "interval=400 ms", "rest=1 s")
 VISUAL = ["early", "parietal", "temporal"]
-UNSEEN = slice(3, None)
-"""The people whose EEG nothing was tuned on."""
+PEOPLE = slice(3, None)
+"""The method was developed on the first six people, with other seeds."""
 
 
 def measure(run: VisualRun, jitters: tuple[float, ...], options: Options) -> dict[str, Any]:
@@ -92,15 +92,15 @@ def describe(table: pd.DataFrame) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in (("--meg", 42), ("--eeg", 48), ("--rough", 16), ("--first", 3000)):
+    for flag, default in (("--meg", 42), ("--eeg", 48), ("--rough", 48), ("--first", 20000)):
         parser.add_argument(flag, type=int, default=default)
     parser.add_argument("--set", action="append", default=[])
     given, data = parser.parse_args(), Path(os.environ["MOTORLAB_TEST_DATA"])
     settings = {key: yaml.safe_load(value) for key, value in (s.split("=") for s in given.set)}
     options, met = Options(**{"surrogates": 39, "gallery": 0} | settings), True
-    unseen = fists_people(data)[UNSEEN]
-    kinds = {"EEG": (given.eeg, unseen), "MEG": (given.meg, ["maxfiltered"])}
-    kinds["rough EEG"] = given.rough, unseen
+    real = fists_people(data)[PEOPLE]
+    kinds = {"EEG": (given.eeg, real), "MEG": (given.meg, ["maxfiltered"])}
+    kinds["rough EEG"] = given.rough, real
     with TemporaryDirectory() as folder:
         session = simulate(Path(folder), "pattern-rt", *SHORT)
         for kind, (count, people) in kinds.items():
@@ -110,7 +110,9 @@ def main() -> None:
                 run = VisualRun(data, session, seed, person, mimic, rough="rough" in kind)
                 for name in list(JITTERS)[: 3 if n // len(MIMICS) % 2 == 0 else 2]:
                     row = measure(run, JITTERS[name], options)
-                    rows.append({"seed": seed, "mimic": mimic, "jitter": name} | row)
+                    rows.append(
+                        {"seed": seed, "person": person, "mimic": mimic, "jitter": name} | row
+                    )
                     print(kind, *rows[-1].values(), file=sys.stderr, flush=True)
             if rows:
                 print(f"\n{kind}")

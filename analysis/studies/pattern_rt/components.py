@@ -10,7 +10,7 @@ from motorlab import UserError
 from motorlab.analysis.cleaning.beats import find_beats
 from motorlab.analysis.cleaning.blinks import blink_band, find_blinks
 from motorlab.analysis.studies.pattern_rt.detection import find_window
-from motorlab.analysis.studies.pattern_rt.gathering import gather_responses
+from motorlab.analysis.studies.pattern_rt.gathering import Gathered, gather_responses
 from motorlab.analysis.studies.pattern_rt.locking import measure_locking
 from motorlab.analysis.studies.pattern_rt.regions import (
     AHEAD,
@@ -55,7 +55,7 @@ def classify_components(
     for n, (source, field) in enumerate(zip(separation.sources, separation.fields, strict=True)):
         trials = cut(source, stimuli, steps)
         average = trials.mean(axis=0, dtype=float)
-        at, dipole, _ = gathered.get(n, (None, None, None))
+        at, _, dipole = gathered.get(n, (None, None, None))
         row = place_field(separation.sensors, field) | place_dipole(dipole) | {"sign": 1}
         row |= dict.fromkeys(("latency", "peak", "snr"), np.nan)
         if window := find_window(average, steps / separation.rate, options, at=at):
@@ -70,7 +70,7 @@ def classify_components(
     table = table.assign(artefact=artefacts, gathered=table.index.isin(list(gathered)))
     table.insert(0, "component", table.index + 1)
     table.insert(1, "region", [region_of(row, options) for row in rows])
-    table.insert(1, "proposed", propose(table, options))
+    table.insert(1, "proposed", propose(table, options, gathered))
     table.insert(1, "kind", _overruled(table, options))
     return table.drop(columns="artefact")
 
@@ -100,11 +100,15 @@ def _artefact(source: np.ndarray, rate: float, y: float) -> str:
     return ""
 
 
-def propose(table: pd.DataFrame, options: Options) -> pd.Series:
+def propose(
+    table: pd.DataFrame, options: Options, gathered: dict[int, Gathered] | None = None
+) -> pd.Series:
     """Return each component's kind, by the paper's criteria in both space and time."""
     to_stimulus, to_response = (table[f"{e}_p"] < options.alpha for e in ("stimulus", "response"))
-    to_response &= ~to_stimulus | (table["response_peak"] > table["stimulus_peak"])
-    to_stimulus &= ~to_response
+    pressed = to_response & (~to_stimulus | (table["response_peak"] > table["stimulus_peak"]))
+    # A focused component also picks up the responses of other times, so its own has been judged.
+    pressed.update(pd.Series({n: own.pressed for n, own in (gathered or {}).items()}, dtype=bool))
+    to_stimulus, to_response = to_stimulus & ~pressed, to_response & pressed
     kinds = pd.Series("other", table.index)
     kinds[to_stimulus], kinds[to_response] = "stimulus-locked", "response-locked"
     over_motor_cortex = table["y"].between(2 * BEHIND, AHEAD) & table["region"].ne("diffuse")

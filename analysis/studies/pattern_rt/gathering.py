@@ -6,11 +6,10 @@ of its signal and a field that is mostly another source's. Turning the component
 mends that, and leaves them of unit variance.
 
 Weights that are taken from an average also fit its noise, and would make a peak of that. So round
-each response, a trial is read with the weights that the other trials give. In EEG most of an
-average's power can be noise, in patterns that no source in the brain could make. There the weights
-are those of the best dipole, and of as much of the rest as stands above the noise.
+each response, a trial is read with the weights that the other trials give.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from motorlab.analysis.methods.chance import chance_level
 from motorlab.analysis.methods.channels import BLOCK
-from motorlab.analysis.methods.scalp_dipoles import dipole_potentials, fit_dipoles
+from motorlab.analysis.studies.pattern_rt.focusing import Peak, focus, leave_each_out, model_head
 from motorlab.analysis.studies.pattern_rt.locking import SMOOTHING
-from motorlab.analysis.studies.pattern_rt.regions import mapped_field
 from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation, cut
 from motorlab.protocols.options.pattern_rt import Options
 
@@ -43,26 +41,17 @@ HELD_OUT = 0.4
 """Seconds on each side of a peak in which a trial is read with the others' weights."""
 NOISE = 2.0
 """A component's share of a response shrinks to nothing as its z² falls to this."""
-FEWEST_ELECTRODES = 16
-DIPOLAR = 0.75
-"""A response has a dipole's place if that explains this share of its power beyond the noise."""
-OVERLAP = 0.07
-"""Responses that peak within so many seconds of each other overlap."""
+AROUND = 0.08
+"""Seconds on each side of a peak in which other responses disturb it."""
 
 
 class Gathered(NamedTuple):
     peak: float
     """Seconds after the stimulus; NaN if the response follows the press."""
-    dipole: np.ndarray | None
+    pressed: bool
+    """Whether it is larger round the press than round the stimulus."""
+    dipole: np.ndarray | None = None
     """Its place in head radii, where one dipole explains the response."""
-    size: float
-    """Of the average's peak, in the component's SDs."""
-
-
-class _Dipole(NamedTuple):
-    place: np.ndarray
-    field: np.ndarray
-    """What it adds to each component, free or not."""
 
 
 def gather_responses(
@@ -73,74 +62,81 @@ def gather_responses(
     Responses to the press come first, and then those to the stimulus from the earliest on. So a
     late visual component holds little or nothing of the motor response or the early one. Slow noise
     can hide a brief response in EEG. If no early one was found, it is sought again without that.
+    In EEG each is then focused, after which the gathered components are no longer uncorrelated.
     """
-    turn, mends, peaks = _Turning(separation, free, options), [], dict[int, Gathered]()
-    sharing = np.eye(len(free))
-    for event in ("response", "stimulus", "early"):
+    head = model_head(separation)
+    turn = _Turning(separation, free, options, eeg=head is not None)
+    found: dict[int, tuple[str, int, np.ndarray]] = {}
+    peaks: dict[int, Gathered] = {}
+    for event in turn.cuts:
         for _ in range(MOST):
             if event == "early" and any(own.peak <= turn.early for own in peaks.values()):
                 break
             if not turn.free.any() or (peak := turn.next_peak(event, rng)) is None:
                 break
-            component, changes, dipole = turn.towards(event, peak)
-            events, steps = turn.cuts[event]
-            time = steps[peak] / separation.rate if event != "response" else np.nan
-            if dipole and event != "response":
-                sharing[component] = _shared(component, dipole.field, time, peaks)
-            size = float(turn.trials[event][:, peak, component].mean())
-            peaks[component] = Gathered(time, dipole.place if dipole else None, abs(size))
-            near = steps[peak] + separation.steps(-HELD_OUT, HELD_OUT)
-            for at, change in zip(np.rint(events).astype(int), changes, strict=True):
-                own = np.clip(at + near, 0, len(separation.usable) - 1)
-                mends.append((component, own, change @ separation.sources[:, own]))
-    for rows in (separation.sources, separation.fields, separation.unmixing):
-        for start in range(0, rows.shape[1], BLOCK):
-            block = rows[:, start : start + BLOCK]
-            block[:] = (sharing @ turn.rotation).astype(rows.dtype) @ block
-    for component, own, mend in mends:
-        separation.sources[component, own] += sharing[component, component] * mend
+            component, weights = turn.towards(event, peak)
+            time = turn.cuts[event][1][peak] / separation.rate if event != "response" else np.nan
+            pressed = event == "response" or (event == "stimulus" and turn.is_pressed(component))
+            found[component], peaks[component] = (event, peak, weights), Gathered(time, pressed)
+    unmixing, fields = turn.rotation.copy(), turn.rotation.copy()
+    if head and found:
+        each = [turn.peak(n, *own[:2], peaks[n].peak) for n, own in found.items()]
+        for n, own in zip(list(found), focus(head, each, free), strict=True):
+            unmixing[n], fields[n] = own.weights[0], own.field / (own.weights[0] @ own.field)
+            found[n], peaks[n] = (*found[n][:2], own.weights), peaks[n]._replace(dipole=own.dipole)
+    mends = []
+    for component, (event, peak, weights) in found.items():
+        events, steps = turn.cuts[event]
+        near = steps[peak] + separation.steps(-HELD_OUT, HELD_OUT)
+        for at, change in zip(np.rint(events).astype(int), weights[1:] - weights[0], strict=True):
+            span = np.clip(at + near, 0, len(separation.usable) - 1)
+            mends.append((component, span, change @ separation.sources[:, span]))
+    separation.fields[:] = fields @ separation.fields
+    separation.unmixing[:] = unmixing @ separation.unmixing
+    for start in range(0, separation.sources.shape[1], BLOCK):
+        block = separation.sources[:, start : start + BLOCK]
+        block[:] = unmixing.astype(block.dtype) @ block
+    for component, span, mend in mends:
+        separation.sources[component, span] += mend
     return peaks
-
-
-def _shared(
-    component: int, field: np.ndarray, time: float, earlier: dict[int, Gathered]
-) -> np.ndarray:
-    """Return unit weights that take back part of a dipole's field from the `earlier` components.
-
-    To be blind to a response with a like field can cost half of the signal. That is needed only
-    where the two overlap. Otherwise the other counts as noise, by its size.
-    """
-    weights = np.zeros(len(field))
-    weights[component] = field[component]
-    for n, other in earlier.items():
-        if not abs(other.peak - time) < OVERLAP:
-            weights[n] = field[n] / (1 + other.size**2)
-    return np.asarray(weights / np.copysign(np.linalg.norm(weights), field[component]))
 
 
 class _Turning:
     """The smoothed trials (trials × steps × components) round each event, as they are turned."""
 
-    def __init__(self, separation: Separation, free: np.ndarray, options: Options) -> None:
+    def __init__(
+        self, separation: Separation, free: np.ndarray, options: Options, eeg: bool
+    ) -> None:
         self.free, self.options, self.rotation = free.copy(), options, np.eye(len(free))
-        every = max(1, int(SMOOTHING * separation.rate))
-        self.apart = 2 * round(APART * separation.rate / every) + 1
-        spans = {"stimulus": options.visual_range, "response": ROUND_PRESS}
-        self.cuts = cuts = {
-            event: (separation.trials[event].dropna().to_numpy(), separation.steps(*span)[::every])
-            for event, span in spans.items()
+        rate, every = separation.rate, max(1, int(SMOOTHING * separation.rate))
+        self.apart, self.around = 2 * round(APART * rate / every) + 1, round(AROUND * rate / every)
+        self.early = options.early_limit + RISE
+        stimuli, presses = (separation.trials[e].dropna() for e in ("stimulus", "response"))
+        self.cuts = {
+            "response": (presses.to_numpy(), separation.steps(*ROUND_PRESS)[::every]),
+            "stimulus": (stimuli.to_numpy(), separation.steps(*options.visual_range)[::every]),
         }
-        self.places, self.potentials = _dipoles(separation)
-        width = (EEG_SMOOTHING if len(self.places) else SMOOTHING) * separation.rate
-        slow = (gaussian_filter1d(row, width) for row in separation.sources)
-        pieces = [{event: cut(row, *how) for event, how in cuts.items()} for row in slow]
-        self.trials = {event: np.stack([own[event] for own in pieces], -1) for event in cuts}
-        self.early, self._first = options.early_limit + RISE, 0
-        if len(self.places):
+        self.trials, self._noise = dict[str, np.ndarray](), dict[str, np.ndarray]()
+        width, sources = (EEG_SMOOTHING if eeg else SMOOTHING) * rate, separation.sources
+        ongoing = np.flatnonzero(separation.usable & eeg)[:: 2 * every]
+        self._cut((gaussian_filter1d(row, width) for row in sources), ongoing, *self.cuts)
+        if eeg:
             steps = separation.steps(options.visual_range[0], self.early)[::every]
-            cuts["early"] = cuts["stimulus"][0], steps
-            brief = (_brief(row, separation.rate) for row in separation.sources)
-            self.trials["early"] = np.stack([cut(row, *cuts["early"]) for row in brief], -1)
+            self.cuts["early"] = stimuli.to_numpy(), steps
+            self._cut((_brief(row, rate) for row in sources), ongoing, "early")
+
+    def _cut(self, rows: Iterable[np.ndarray], ongoing: np.ndarray, *events: str) -> None:
+        pieces = [[row[ongoing], *(cut(row, *self.cuts[e]) for e in events)] for row in rows]
+        noise, *trials = (np.stack(own, -1) for own in zip(*pieces, strict=True))
+        self.trials |= dict(zip(events, trials, strict=True))
+        self._noise |= dict.fromkeys(events, noise.T.astype(float) @ noise / max(len(noise), 1))
+
+    def peak(self, component: int, event: str, step: int, time: float) -> Peak:
+        """Return what was gathered into a component, in terms of SOBI's own."""
+        trials, own = self.trials[event] @ self.rotation, self.rotation[component]
+        near = np.concatenate(trials[:, max(step - self.around, 0) : step + self.around + 1])
+        field = own * (trials[:, step].mean(axis=0) @ own)
+        return Peak(time, field, trials[:, step], self._noise[event], near.T @ near / len(near))
 
     def next_peak(self, event: str, rng: np.random.Generator) -> int | None:
         """Return the step of the free components' next peak that is beyond chance."""
@@ -157,82 +153,51 @@ class _Turning:
         power = ((mean / error) ** 2).sum(axis=1)
         tops = (power > level) & (power == maximum_filter1d(power, self.apart))
         peaks = 1 + np.flatnonzero(tops[1:-1])  # at an end, the peak lies outside
-        weights = self._weights(event, self.trials[event].mean(axis=0)[peaks])[0]
+        weights = self._weights(event, self.trials[event].mean(axis=0)[peaks])
         if event != "response":
             # A faint peak's weights are unsure, and would take part of a clear one's with them.
-            peaks = peaks[weights.any(axis=1) & ((peaks >= self._first) | (event == "early"))]
+            peaks = peaks[weights.any(axis=1)]
             clear = peaks[power[peaks] >= min(FAINT * power[peaks].max(initial=0), SURE * level)]
-            if "early" in self.cuts and (clear[:1] >= len(self.cuts["early"][1])).any():
-                self._first = len(
-                    self.cuts["early"][1]
-                )  # one that had to wait is sought as `early`
             return int(clear[0]) if clear.size else None
         # A visual response shows here too, but blurred.
         sizes = {e: np.abs(t.mean(axis=0) @ weights.T).max(axis=0) for e, t in self.trials.items()}
         peaks = peaks[sizes["response"] > SHARPER * sizes["stimulus"]]
         return int(peaks[power[peaks].argmax()]) if peaks.size else None
 
-    def towards(self, event: str, peak: int) -> tuple[int, np.ndarray, _Dipole | None]:
+    def towards(self, event: str, peak: int) -> tuple[int, np.ndarray]:
         """Turn the nearest component onto a peak, by the rotation that moves the rest least.
 
-        Returns that component, how its weights of SOBI's own (trials × components) change when
-        each trial is left out, and its dipole.
+        Returns that component, and its weights of SOBI's own: from all trials, then without each.
         """
-        values = self.trials[event][:, peak]
-        others = (values.sum(axis=0) - values) / (len(values) - 1)
-        weights, dipoles = self._weights(event, np.vstack([values.mean(axis=0), others]))
-        new, without = weights[0], weights[1:]
-        nearest = int(np.abs(new).argmax())
-        sign, old = np.sign(new[nearest]), np.eye(len(new))[nearest]
-        new, changes = sign * new, sign * (without - new) @ self.rotation
+        weights = self._weights(event, leave_each_out(self.trials[event][:, peak]))
+        nearest = int(np.abs(weights[0]).argmax())
+        weights *= np.sign(weights[0, nearest])
+        new, old, weights = weights[0], np.eye(len(self.free))[nearest], weights @ self.rotation
         step = np.eye(len(new)) - np.outer(old + new, old + new) / (1 + new[nearest])
         step += 2 * np.outer(old, new)
         self.rotation, self.free[nearest] = step @ self.rotation, False
         self.trials = {name: own @ step.T.astype(own.dtype) for name, own in self.trials.items()}
-        self.potentials = self.potentials @ step.T.astype(np.float32)
-        dipole = dipoles[0]
-        return nearest, changes, dipole and dipole._replace(field=step @ dipole.field)
+        return nearest, weights
+
+    def is_pressed(self, component: int) -> bool:
+        """Whether a component's average is larger round the press than round the stimulus."""
+        press, stimulus = (self.trials[e][..., component] for e in ("response", "stimulus"))
+        if len(press) < FEWEST_TRIALS:
+            return False
+        return bool(np.abs(press.mean(axis=0)).max() > np.abs(stimulus.mean(axis=0)).max())
 
     def _errors(self, event: str) -> np.ndarray:
         """Return the standard error of each component's average."""
         trials = self.trials[event]
         return np.asarray(np.sqrt(trials.var(axis=0).mean(axis=0) / (len(trials) - 1)) + 1e-12)
 
-    def _weights(self, event: str, means: np.ndarray) -> tuple[np.ndarray, list[_Dipole | None]]:
-        """Return unit weights of the free components, and a dipole, for each row of averages."""
-        errors, count = self._errors(event), self.free.sum()
-        scores, dipoles = self.free * means / errors, list[_Dipole | None]([None] * len(means))
-        if len(self.places) and len(means):
-            scale = (self.free / errors).astype(np.float32)
-            best, moments = fit_dipoles(self.potentials * scale, scores)
-            fields = np.einsum("rk,rkc->rc", moments, self.potentials[best])
-            fitted, rest = fields * scale, scores - fields * scale
-            powers = np.square(rest).sum(axis=1)
-            beyond, own = (powers - count).clip(0), np.square(fitted).sum(axis=1)
-            scores = fitted + rest * (beyond / powers.clip(1e-30))[:, None]
-            for n in np.flatnonzero(own > DIPOLAR * (own + beyond)):
-                dipoles[n] = _Dipole(self.places[best[n]], fields[n])
-        else:
-            scores = scores * (1 - NOISE / (scores.astype(float) ** 2).clip(NOISE))
-        weights = scores * errors
-        return weights / np.linalg.norm(weights, axis=1, keepdims=True).clip(1e-30), dipoles
+    def _weights(self, event: str, means: np.ndarray) -> np.ndarray:
+        """Return unit weights of the free components for each row of averages."""
+        scores = (self.free * means / self._errors(event)).astype(float)
+        weights = self.free * means * (1 - NOISE / (scores**2).clip(NOISE))
+        return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True).clip(1e-30))
 
 
 def _brief(source: np.ndarray, rate: float) -> np.ndarray:
     fine, broad = (gaussian_filter1d(source, width * rate) for width in (SMOOTHING, SURROUND))
     return np.asarray(fine - broad)
-
-
-def _dipoles(separation: Separation) -> tuple[np.ndarray, np.ndarray]:
-    """Return places, and what dipoles there add to the components (places, 3, components).
-
-    There are none unless the sensors are enough electrodes, and no MEG.
-    """
-    sensors, count = separation.sensors, len(separation.fields)
-    if sensors.kinds == ["eeg"] and sensors.directions is not None:
-        fields = np.array([mapped_field(sensors, field)[1] for field in separation.fields])
-        if min((placed := np.isfinite(fields[0])).sum(), count + 1) >= FEWEST_ELECTRODES:
-            places, potentials = dipole_potentials(sensors.directions[placed])
-            unmixing = np.linalg.pinv(fields[:, placed], 1e-5)
-            return places, (potentials @ unmixing / np.abs(unmixing).max()).astype(np.float32)
-    return np.empty((0, 3)), np.empty((0, 3, count), np.float32)

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.linalg import null_space
 from scipy.ndimage import map_coordinates
 
+from motorlab.analysis.methods.cancelling import cancel_noise, margin
 from motorlab.analysis.methods.jitter import GREATEST, Variances, read_shifts
 from motorlab.analysis.studies.pattern_rt.components import STAGES
+from motorlab.analysis.studies.pattern_rt.focusing import can_focus
 from motorlab.analysis.studies.pattern_rt.separation import REACH, Separation, cut
 from motorlab.protocols.options.pattern_rt import Options
 
@@ -17,6 +20,8 @@ NAMES = ("early", "late")
 STEP = 0.004
 """Seconds between the samples of a trial, which are counted from the stimulus itself."""
 RESAMPLES = 1999
+REFERENCES = 64
+"""The noise is predicted from so many components, the largest."""
 USUAL = 0.015
 """An SD (s) of latency. Components whose noise is well under it count alike in their stage."""
 COLUMNS = ["component", "stage", "peak", "trials", "sd", "low", "high", "noise", "weight"]
@@ -56,9 +61,9 @@ def measure_jitter(
     averages = [np.interp(times, steps / separation.rate, average) for average in averages]
     drawn = rng.multinomial(len(events), np.full(len(events), 1 / len(events)), RESAMPLES)
     weights, rows, found = np.vstack([np.ones(len(events)), drawn]), [], []
-    for row in visual.sort_values(["kind", "peak"]).itertuples():
-        places = events[:, None] + times * separation.rate
-        trials = map_coordinates(separation.sources[row.component - 1], [places], float, order=5)
+    visual = visual.sort_values(["kind", "peak"])
+    every = _quiet_trials(separation, components, visual["component"].to_numpy() - 1, times)
+    for row, trials in zip(visual.itertuples(), every, strict=True):
         readings = read_shifts(trials, times, row.peak / 1000, tasks, np.array(averages))
         found.append(own := readings.variances(weights))
         rows.append([row.component, row.kind, row.peak, readings.kept.sum()])
@@ -71,6 +76,25 @@ def measure_jitter(
     shares = ((table["weight"] * table["stage"].eq(stage)).fillna(0) for stage in STAGES)
     early, late = (Variances(*np.tensordot(own, found, 1)) if own.any() else None for own in shares)
     return Jitter(_summarise(early, late, options), table)
+
+
+def _quiet_trials(
+    separation: Separation, components: pd.DataFrame, chosen: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Return the `chosen` components' trials, in EEG less the noise that the others predict."""
+    events, sources = separation.trials["stimulus"].to_numpy()[:, None], separation.sources
+    places = events + times * separation.rate
+    trials = np.array([map_coordinates(sources[n], [places], float, order=5) for n in chosen])
+    responses = np.union1d(np.flatnonzero(components["gathered"]), chosen)
+    used = np.union1d(responses, np.arange(len(sources))[:REFERENCES])
+    blind = null_space(separation.fields[responses] @ separation.unmixing[used].T).T
+    # Unless their whole fields are known, the responses would be mixed in again with the noise.
+    if not (len(blind) and can_focus(separation) and components["gathered"].any()):
+        return trials
+    wide = times[0] + STEP * np.arange(-margin(STEP), len(times) + margin(STEP))
+    places, samples = events + wide * separation.rate, np.arange(sources.shape[1])
+    others = np.array([np.interp(places, samples, sources[n]) for n in used], np.float32)
+    return cancel_noise(trials, np.tensordot(blind.astype(np.float32), others, 1), STEP)
 
 
 def _summarise(early: Variances | None, late: Variances | None, options: Options) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from motorlab.analysis.studies.pattern_rt import figures
 from motorlab.analysis.studies.pattern_rt.comparison import PAPER_METHOD, add_stage_table, add_test
 from motorlab.analysis.studies.pattern_rt.components import KINDS, STAGES
 from motorlab.analysis.studies.pattern_rt.findings import Findings, measure_recording
+from motorlab.analysis.studies.pattern_rt.focusing import can_focus
 from motorlab.analysis.studies.pattern_rt.gallery import SMALL_TRIALS
 from motorlab.analysis.studies.pattern_rt.headline import add_jitter, jitter_verdict, paper_sentence
 from motorlab.analysis.studies.pattern_rt.separation import FEWEST_TRIALS, Separation
@@ -243,10 +244,12 @@ def _methods(separation: Separation, options: Options) -> list[str]:
         "exceeded sign-flipped trials lay in one component. Round a peak, each trial was read with "
         "weights from the other trials."
     )
-    if separation.sensors.kinds == ["eeg"]:
+    if can_focus(separation):
         gathered += (
-            " With 16 electrodes or more, the weights were shrunk towards those of the best dipole "
-            "in a sphere, which also placed the response if it explained most of it."
+            " Each response's field was then shrunk towards that of the best dipole in a sphere, "
+            "which placed it if it explained most of it, and was read with weights that shunned "
+            "the responses active with it. Before jitter was measured, the noise that other "
+            "components predicted within 72 ms was taken out, by filters fitted to other trials."
         )
     return [
         f"{counted(len(separation.sensors.names), 'sensor')} were filtered from "
