@@ -57,10 +57,12 @@ def find_window(
     least = options.least_peak * max(departure[3] for departure in found)
     start, stop, sign, peak, trace = min((d for d in found if d[3] >= least), key=lambda d: d[0])
     climb = np.maximum.accumulate(trace[start - 1 : stop])
-    low, high = (_first_reaching(climb, times[start - 1 : stop], n * peak) for n in (0.25, 0.75))
-    # Counted back from the peak, so that an earlier response in the same window does not set it.
-    back = slice(start + int(trace[start:stop].argmax()), None, -1)
-    half = _first_reaching(np.maximum.accumulate(-trace[back]), times[back], -peak / 2)
+    low, half, high = (
+        _first_reaching(climb, times[start - 1 : stop], share * peak) for share in (0.25, 0.5, 0.75)
+    )
+    if at is not None:  # an earlier response can share the window, so count back from the peak
+        back = slice(start + int(trace[start:stop].argmax()), None, -1)
+        half = _first_reaching(np.maximum.accumulate(-trace[back]), times[back], -peak / 2)
     return Window(start, stop, sign, peak, half, high - low)
 
 

@@ -9,7 +9,6 @@ from motorlab.analysis.studies.pattern_rt.components import EARLY, LATE
 from motorlab.analysis.studies.pattern_rt.findings import measure_recording
 from motorlab.analysis.studies.pattern_rt.headline import jitter_verdict
 from motorlab.analysis.studies.pattern_rt.jitter import pool_jitter, varying
-from motorlab.analysis.studies.pattern_rt.regions import place_field
 from motorlab.analysis.studies.pattern_rt.responses import find_responses
 from motorlab.analysis.studies.pattern_rt.separation import separate
 from motorlab.protocols.options.pattern_rt import Options
@@ -66,13 +65,13 @@ def test_a_real_head_with_no_jitter_is_called_so(run):
     assert found.jitter.summary["late"] < 5 < found.comparison.test["late"]
 
 
-def test_on_real_eeg_a_late_source_whose_pole_is_frontal_is_proposed_and_timed(data, session):
+def test_on_real_eeg_a_late_source_keeps_its_field_and_is_proposed_and_timed(data, session):
     run = VisualRun(data, session, 6, "S003")
     found = measure(run, 0.005, 0.015, 0.025)
     separation, names = found.separation, run.background.info["ch_names"]
     field = run.fields["temporal"][[names.index(name) for name in separation.sensors.names]]
     own = np.abs(separation.unmixing @ field).argmax()
-    assert place_field(separation.sensors, separation.fields[own])["y"] > 0
+    assert abs(np.corrcoef(separation.fields[own], field)[0, 1]) > 0.95
     assert found.components["kind"][own] == LATE
     assert found.jitter.table.set_index("component")["sd"][own + 1] == pytest.approx(25, rel=0.3)
     assert found.jitter.summary["p"] < 0.01
