@@ -210,6 +210,7 @@ STUDY = Study(
     options="motorlab.protocols.options.pattern_rt:Options",
     participant="motorlab.simulation.pattern_rt.participant:participant",
     recording="motorlab.simulation.pattern_rt.recording:simulate",
+    recovered="motorlab.simulation.pattern_rt.recovered:describe",
     behaviour="motorlab.analysis.studies.pattern_rt.behaviour:add_behaviour",
     neural="motorlab.analysis.studies.pattern_rt.neural:add_neural",
     group="motorlab.analysis.studies.pattern_rt.group:add_group",

@@ -17,6 +17,7 @@ from motorlab.analysis.studies.pattern_rt.group import add_group
 from motorlab.analysis.studies.pattern_rt.responses import find_responses
 from motorlab.analysis.studies.pattern_rt.separation import separate
 from motorlab.protocols.options.pattern_rt import Options
+from motorlab.simulation.pattern_rt.recovered import describe
 from motorlab.simulation.recording import simulate_recording
 
 from support.sessions import simulate
@@ -80,6 +81,13 @@ def test_the_report_leads_with_jitter_that_is_free_of_noise(member, planted):
         assert each["sd"][source["component"]] == pytest.approx(wanted, rel=0.3)
     assert jitter["early"] < 8 < 12 < jitter["late"]
     assert member.results["finding"].startswith("Visual latency varied more at the late stage")
+
+
+def test_the_demo_says_what_it_found_and_what_it_did_not(member, planted):
+    late = member.results["neural"]["jitter"]["late"]
+    words = describe({"sources": planted}, member.results)
+    assert f"15 and 25 ms planted, {late:.1f} ms found" in words
+    assert describe({"sources": planted}, {}).count("not timed") == 2
 
 
 def test_with_nothing_planted_nothing_is_proposed_and_the_user_can_overrule(session, tmp_path):
