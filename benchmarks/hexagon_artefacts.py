@@ -43,6 +43,8 @@ OPTIONS = Options(surrogates=199, lag_range="100 ms", subtract_heartbeat=False)
 """The search for a heartbeat would take half of the time, and the MEG has none."""
 DEVELOPED_ON = 3
 """How many of the people, from the first."""
+HANDS = (20000, 20001)
+"""The seeds of the simulated participants."""
 GROUP = 6
 
 
@@ -118,14 +120,14 @@ def run(session: Session, kinematics: Kinematics, kind: str, seed: int) -> dict[
     return row | {"table": null.sensors}
 
 
-def main(runs: int = 40, seed: int = 20000, *kinds: str) -> None:
+def main(runs: int = 40, seed: int = 21000, *kinds: str) -> None:
     rows = []
     with TemporaryDirectory() as folder:
         for number, kind in product(range(runs), kinds or KINDS):
             longer = kind == "longer"
             offset = 5 * (number // 2) + 3 + number % 2 if longer else number
             n = seed + list(KINDS).index(kind) * runs + offset
-            how = 1 + (longer or is_eeg(n)), hexagon.drift in KINDS[kind], seed + number // 2 % 2
+            how = 1 + (longer or is_eeg(n)), hexagon.drift in KINDS[kind], HANDS[number // 2 % 2]
             rows.append(run(*behaviour(Path(folder), *how), kind, n))
     table, met = pd.DataFrame(rows), []
     usual = table[table["kind"] != "longer"]

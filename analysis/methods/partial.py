@@ -50,6 +50,11 @@ class Scores(NamedTuple):
         return _ratio(self.products.sum(axis=0), self.squares.sum(axis=0))
 
     @property
+    def fit(self) -> np.ndarray:
+        """The root of the sum of squares that the regressor explains, with the slope's sign."""
+        return np.asarray(self.slope * np.sqrt(self.squares.sum(axis=0)))
+
+    @property
     def variance(self) -> np.ndarray:
         """Of the sum of `products`."""
         return np.asarray(((self.products - self.slope * self.squares) ** 2).sum(axis=0))

@@ -168,8 +168,12 @@ class _Test:
     def __init__(self, model: Model, name: str) -> None:
         self._model, self._name = model, name
         self.looks = self._looks()
-        self._best = np.abs([scores.t for scores in self.looks]).argmax(axis=0)
-        self.lag, self.quieted = np.divmod(self._best, len(Evidence._fields))
+        ways = len(Evidence._fields)
+        self.quieted = np.abs([scores.t for scores in self.looks]).argmax(axis=0) % ways
+        # The lag goes by the fit alone: t's estimate of the noise differs between lags by chance.
+        fits = np.abs([scores.fit for scores in self.looks]).reshape(-1, ways, len(self.quieted))
+        self.lag = np.choose(self.quieted, fits.argmax(axis=0))
+        self._best = ways * self.lag + self.quieted
         self.main = Scores.pick(self.looks, self._best)
         self.own = Scores.pick(self.looks, self._best - self.quieted)
         self.t = self.main.t
@@ -255,7 +259,7 @@ def _scan(model: Model, speed: _Test, found: pd.Series, options: Options) -> pd.
     for name, given in (("t", "shared"), ("t_whole", "level")):
         evidence = model.evidence("scan", given, *OTHER["speed"])
         each = [Scores.pick(list(own), speed.quieted).of(best) for own in evidence]
-        fits = np.array([s.slope * np.sqrt(s.squares.sum(axis=0)) for s in each])
+        fits = np.array([s.fit for s in each])
         # The noise is taken to be the same at every lag: its own estimate would roughen the curve.
         fits *= np.abs([s.t for s in each]).max(axis=0) / np.abs(fits).max(axis=0)
         columns[name] = np.sqrt(np.mean(np.maximum(fits * np.sign(speed.t[best]), 0) ** 2, axis=1))

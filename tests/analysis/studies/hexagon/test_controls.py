@@ -110,6 +110,15 @@ def test_a_response_to_each_correction_and_a_ramp_of_expectancy_are_neither(anal
     assert found(analyse(planted)) == [[], []]
 
 
+def test_a_clear_lead_is_timed_to_the_nearest_lag_and_not_taken_for_a_cable(analyse, hand):
+    """So great an effect has much the same t at several lags."""
+    leads = {"T7": 0.04, "T8": 0.04, "F7": 0.06, "O1": 0.08}
+    results = analyse({name: 2.5 * hand.speed(lead) for name, lead in leads.items()})
+    assert found(results) == [sorted(leads), []] and not results.controlled.shaken
+    lags = results.sensors.set_index("channel").loc[list(leads), "speed_lag"]
+    assert (-lags).to_dict() == leads
+
+
 def test_a_signal_in_step_with_the_hand_counts_until_there_is_a_sign_of_motion(analyse, hand):
     planted = {"C3": hand.speed(), "FC1": hand.speed(0.05)}
     assert found(analyse(planted))[0] == ["C3", "FC1"]
