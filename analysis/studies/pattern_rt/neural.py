@@ -17,6 +17,10 @@ from motorlab.protocols.options.pattern_rt import Options
 
 PAGE = 18
 """Components in one figure of the gallery."""
+NO_PRESSES = (
+    f"Under {FEWEST_TRIALS} trials have a press, so a late component may be one that follows the "
+    "movement, and its jitter that of the reaction time."
+)
 LATENCY_LABELS = {
     "component": "Component", "stage": "Stage", "task": "Task", "window_start": "From (ms)",
     "window_end": "To (ms)", "threshold": "Threshold (SD)", "false_detections": "False",
@@ -95,6 +99,9 @@ def _add_jitter(report: Report, found: Findings, options: Options) -> None:
     if jitter and jitter.stages:
         neural["jitter"], finding = jitter.summary, jitter_verdict(jitter.summary, options.alpha)
         words.append(finding[0].upper() + finding[1:])
+        if "late" in jitter.stages and found.separation.trials["response"].count() < FEWEST_TRIALS:
+            words.append(NO_PRESSES)
+            section.warn(NO_PRESSES)
         words.append(paper_sentence(found.comparison.test if found.comparison else None))
         add_jitter(section, jitter.summary, options)
         for stage in ("early", "late"):

@@ -119,6 +119,13 @@ def test_a_slow_recording_keeps_its_rate_and_says_so(report, tmp_path):
     assert "its own 128 Hz, up to 64 Hz" in write_report(report, tmp_path).read_text("utf-8")
 
 
+def test_with_no_presses_the_finding_doubts_that_late_components_are_visual(raw, report):
+    blind = analyse(raw, responses=False, gallery=0, surrogates=39)
+    assert blind.results["neural"]["components"]["late visual"]
+    assert "follows the movement" in blind.finding
+    assert "follows the movement" not in report.finding
+
+
 def test_gaps_dead_channels_and_no_positions_are_reported(raw):
     damaged = raw.copy().set_montage(None)
     damaged[3, :15_000] = 0
