@@ -21,6 +21,7 @@ def jitter_verdict(jitter: dict[str, Any], alpha: float) -> str:
         return f"visual latency varied more at the late stage ({p_value(jitter['p'])}). {sizes}."
     if not (shown := varying(jitter, alpha)):
         claim = "no jitter of visual latency was shown"
+        claim += f" at the {known[0]} stage" * (len(known) == 1)
     elif len(known) == 1:
         claim = f"visual latency varied at the {shown[0]} stage"
     else:

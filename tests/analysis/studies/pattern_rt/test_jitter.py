@@ -112,6 +112,7 @@ def summary(**changes):
         ({"late_p": 0.01, "early_p": 0.01}, "at both stages, but"),
         ({"p_uncontrolled": 0.01}, "may come from noise that the stimulus changes"),
         ({"early": np.nan, "p": np.nan, "late_p": 0.01}, "varied at the late stage. With"),
+        ({"late": np.nan, "p": np.nan}, "no jitter of visual latency was shown at the early stage"),
     ],
 )
 def test_the_finding_says_only_what_survived(changes, words):
