@@ -46,7 +46,9 @@ class Sources:
     def sharp_waves(self, contact: Contact, referenced: bool) -> np.ndarray:
         """Return trials × the band's times, true in a contact's great waves below the band."""
         weights = self._weights(contact, referenced)
-        return self._band.sharp_waves(*(_mixed(own, weights) for own in self._read))
+        own, below = (_mixed(spectra, weights) for spectra in self._read)
+        # Under a band that starts above the mains, their hum would hide any spike.
+        return self._band.sharp_waves(own, below * self._below.off_steady_lines(below))
 
     def local(
         self, contact: Contact, referenced: bool, cut: np.ndarray, span: tuple[float, float]

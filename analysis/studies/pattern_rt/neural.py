@@ -175,7 +175,7 @@ def _add_latencies(report: Report, found: Findings, options: Options) -> None:
     section = report.section("Single-trial latencies")
     if weak := found.weak:
         section.warn(
-            f"In {weak} of these {len(table)} responses, no more trials were detected than at "
+            f"In {counted(weak, 'response')} of {len(table)}, no more trials were detected than at "
             "surrogate times, so their latencies may be those of noise. Smoothing, as in "
             "--set smoothing=8ms, gives more detections."
         )

@@ -21,6 +21,8 @@ SPARED = 0.2
 """The greatest share of the channels that is spared."""
 WORTH_LEVELLING = 2.0
 """The z from which a pair could add to a link, if only to a group's."""
+OPPOSED = 3.0
+"""The z by which phase must go against size, for a pair to get no finer measure."""
 PAIRS_A_JOB, TILE = 256, 4
 """Pairs are taken for a few first channels at once, whose spectra then stay in the cache."""
 FAMILIES = {"links": slice(-1), "curved": slice(-1, None)}
@@ -133,7 +135,10 @@ def gather_evidence(
     if (again := (np.abs(found[1:]) > WORTH_LEVELLING).all(axis=0).any(axis=0)).any():
         found[3][:, again] = test(again, spared, level=True)[1]
     against = {name: found[:, columns] for name, columns in FAMILIES.items()}
-    left = {name: Controlled.of(own).left_open(options.alpha) for name, own in against.items()}
+    left = {
+        name: Controlled.of(own).left_open(options.alpha) & ~_opposed(own)
+        for name, own in against.items()
+    }
     if (again := left["links"] | left["curved"]).any():
         finer, (r, *z) = found.copy(), test(again, spared, measure=locked_coupling)
         finer[:2, :, again] = r, np.sign(r) * np.min(z * np.sign(r), axis=0).clip(0)
@@ -143,6 +148,16 @@ def gather_evidence(
         for name, columns in FAMILIES.items():
             np.copyto(against[name], finer[:, columns], where=left[name] & again)
     return Evidence(against, sorted(lines), sum(spoiled.values()))
+
+
+def _opposed(evidence: np.ndarray) -> np.ndarray:
+    """Return the pairs whose phase goes against their size, and so is not merely locked.
+
+    A muscle that drowns their coupling makes the phase more exact too, at no delay.
+    """
+    _, phase, size, _ = evidence
+    agreement = np.take_along_axis(phase * np.sign(size), np.abs(size).argmax(axis=0)[None], 0)
+    return np.asarray(agreement[0] < -OPPOSED)
 
 
 def _read(recording: Recording, names: list[str], stretch: Stretch) -> np.ndarray:

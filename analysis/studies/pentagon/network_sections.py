@@ -249,7 +249,7 @@ def _methods(networks: Networks, options: Options) -> list[str]:
         "the strongest shared components. Its sign and its size were each summed over frequencies, "
         "weighted by the pair's phase lag index, and multiplied by the rank of S over "
         f"±{options.max_bin_lag} bins. The products were t-tested across blocks of {BLOCK} bins. "
-        f"A delay under {1000 * LEAST_DELAY:g} ms did not count. "
+        f"A frequency whose mean phase stood for under {1000 * LEAST_DELAY:g} ms had no weight. "
         "The sign was tested again with each recorded channel's power made independent of S. For a "
         "pair locked in phase that passed in size alone, the log error of phase replaced the sign. "
         "A link needed all three tests to agree in direction, each at "

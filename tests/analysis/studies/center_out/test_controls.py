@@ -63,6 +63,16 @@ def test_an_artefact_is_named_and_the_response_is_still_found(scene, artefact, c
     assert CAUSES[cause] in what_failed(results)
 
 
+def test_mains_below_the_band_hide_no_train_of_spikes(scene):
+    def humming(s):
+        artefacts.spike_trains(s)
+        s.signals[s.other] += 60e-6 * np.sin(2 * np.pi * 50 * s.times)
+
+    changes = {"permutations": 199, "hfa": {"band": ["70 Hz", "150 Hz"]}}
+    scene.options = Options.model_validate(changes)
+    assert CAUSES["transients"] in set(results_of(scene.play(humming)).explained["explained_by"])
+
+
 def test_a_few_outlying_trials_are_no_response(scene):
     def loud(s):
         s.burst(s.other, 20, s.after(s.pushes[:5], 0.4, 1.0))

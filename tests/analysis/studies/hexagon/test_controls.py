@@ -130,12 +130,16 @@ def test_a_signal_in_step_with_the_hand_counts_until_there_is_a_sign_of_motion(a
         assert "C3" in results.summary["speed"]["explained_by"]["motion"]
 
 
-def test_what_lies_in_marked_spans_changes_nothing(analyse, hand):
+FAINT = pytest.mark.xfail(strict=True, reason="With a fifth left out, C3 keeps 57% of its slope.")
+
+
+@pytest.mark.parametrize("effect", [pytest.param(1, marks=FAINT), 2])
+def test_what_lies_in_marked_spans_changes_nothing(analyse, hand, effect):
     starts = np.arange(10, 160, 15.0)
     marks = mne.Annotations(starts + real_signals.LEAD, 3, "BAD_cable")
     inside = (np.abs(hand.times[:, None] - starts - 1.5) < 1.45).any(axis=1)
     plain, spoiled = (
-        analyse({"C3": 2 * hand.speed(0.05), "C4": size * inside * hand.speed(0.05)}, marks)
+        analyse({"C3": effect * hand.speed(0.05), "C4": size * inside * hand.speed(0.05)}, marks)
         for size in (0, 30)
     )
     assert found(spoiled) == [["C3"], []]

@@ -6,6 +6,8 @@ from motorlab.analysis.pipeline import build_report, read_options
 from motorlab.analysis.report import Report, write_report
 from motorlab.analysis.report.group import start_group_report
 from motorlab.analysis.report.members import Member
+from motorlab.analysis.studies.pentagon import stages
+from motorlab.analysis.studies.pentagon.controls import gather_evidence
 from motorlab.analysis.studies.pentagon.drawings import find_drawings
 from motorlab.analysis.studies.pentagon.group import add_group
 from motorlab.analysis.studies.pentagon.neural import add_neural
@@ -141,6 +143,25 @@ def test_a_gain_on_a_pair_that_is_locked_in_phase_is_left_open(session, drawings
     assert set(pairs_of(report).iloc[0][["first", "second"]]) == {"A1", "A2"}
     assert report.results["neural"]["size_only"] == len(links_of(report, "size_q"))
     assert "Left open" in report.finding
+
+
+def test_a_muscle_and_a_gain_on_a_locked_pair_add_nothing_to_a_groups_link(
+    session, drawings, monkeypatch
+):
+    scene, gathered = scene_of(session, 100, 250), []
+    (source,) = 4 * scene.usual[0] * scene.noise(20, None)
+    scene.x[:2] += [source, np.roll(source, 2)]
+    scene.x *= 1 + scene.turning
+    scene.x[:2] += 15 * scene.usual[:2] * scene.turning * scene.noise(20, None)
+
+    def gather(*arguments):
+        gathered.append(gather_evidence(*arguments))
+        return gathered[0]
+
+    monkeypatch.setattr(stages, "gather_evidence", gather)
+    assert not links_of(report_of(scene, session, drawings))
+    _, phase, size, _ = gathered[0].against["links"][:, OPTIONS.max_bin_lag, 0]
+    assert phase < -3 and size > 3
 
 
 def test_what_is_marked_bad_changes_nothing_however_short_the_rest(session, drawings):
