@@ -120,7 +120,7 @@ def run(session: Session, kinematics: Kinematics, kind: str, seed: int) -> dict[
     return row | {"table": null.sensors}
 
 
-def main(runs: int = 40, seed: int = 21000, *kinds: str) -> None:
+def main(runs: int = 40, seed: int = 22000, *kinds: str) -> None:
     rows = []
     with TemporaryDirectory() as folder:
         for number, kind in product(range(runs), kinds or KINDS):

@@ -60,14 +60,6 @@ class Scores(NamedTuple):
         return np.asarray(((self.products - self.slope * self.squares) ** 2).sum(axis=0))
 
     @property
-    def error(self) -> np.ndarray:
-        """The slope's standard error, which is infinite where nothing is left to test."""
-        information = self.squares.sum(axis=0) * np.sqrt(self.freedom)
-        return np.where(
-            self.variance * information > 0, _ratio(self.variance**0.5, information), np.inf
-        )
-
-    @property
     def t(self) -> np.ndarray:
         return np.asarray(self.flipped(np.ones((1, len(self.products))))[0])
 

@@ -22,9 +22,6 @@ TRIED = np.arange(-5, 6) * 0.02
 quick, and hardly like itself 50 ms later."""
 KEPT = 0.6
 """The share of its slope that a relation must keep beside each rival."""
-HEADROOM = 0.5
-"""By how much the t that a true effect would have must exceed a level, to pass it two times in
-three."""
 OWN, JOINT = (KEPT, 2.33), (0.35, 1.0)
 """A rough estimate refutes the slope if it has under this share of it, and falls short by this t:
 that in the sensor as it is, and that beside all of distance's responses at once."""
@@ -127,9 +124,9 @@ def control(model: Model, sites: Sites, options: Options, seed: int) -> Controll
         hardest = np.max(list(rivals.values()), axis=0)
         related = (corrected[name] < options.alpha) & (rivals["shared"] == 0)
         related &= (test.own.t * np.sign(test.t) > SHOWS) | np.isin(sites.types, ("mag", "grad"))
-        level = np.maximum(
+        level = max(
             passing_level(hardest[related], options.alpha),
-            test.level_among(related, each, signs, options.alpha),
+            test.level_among(related, signs, options.alpha),
         )
         failed = [~related, rivals["distance"] > level, rivals["motion"] > level]
         failed[1] &= (rivals["distance"] >= options.alpha) | (rivals["distance"] == hardest)
@@ -186,26 +183,17 @@ class _Test:
         enough = np.abs(self.main.slope) > OF_WHOLE * self._model.whole_slope(self._name)
         return np.asarray(enough & ~self._at_odds(self.own, *OWN))
 
-    def level_among(
-        self, related: np.ndarray, rivals: list[Scores], signs: np.ndarray, alpha: float
-    ) -> np.ndarray:
-        """Return the one-sided P that the best sensor reaches in `alpha` of the flips.
+    def level_among(self, sensors: np.ndarray, signs: np.ndarray, alpha: float) -> float:
+        """Return the one-sided P that the best of these sensors reaches in `alpha` of the flips.
 
-        Sensors that see the same few sources are far fewer tests than sensors. Those in which the
-        `rivals` would probably hide even a true effect only raise the level, and are left out of
-        it (after Tarone): they get 0.
+        Sensors that see the same few sources are far fewer tests than sensors.
         """
-        errors = np.array([scores.error for scores in rivals])
-        expected = np.abs(self.main.slope) / errors.max(axis=0)
-        order = np.flatnonzero(related)[np.argsort(-expected[related])]
-        own = Scores.pick(rivals, errors.argmax(axis=0)).of(order)
+        if not sensors.any():
+            return 0.0
+        own = self.main.of(sensors)
         noise = own._replace(products=own.products - own.slope * own.squares)
-        best = np.maximum.accumulate(noise.flipped(signs) * np.sign(self.t[order]), axis=1)
-        limits = np.quantile(best, 1 - alpha, axis=0, method="higher")
-        levels = np.zeros(len(related))
-        if count := np.sum(expected[order] > limits + HEADROOM):
-            levels[order[:count]] = min(alpha, float(self.p(limits[count - 1])) / 2)
-        return levels
+        best = (noise.flipped(signs) * np.sign(own.slope)).max(axis=1)
+        return min(alpha, float(self.p(np.quantile(best, 1 - alpha, method="higher"))) / 2)
 
     def refuted_by(self, rivals: list[str]) -> np.ndarray:
         """Return where these sets of columns, all at once, take the slope away."""

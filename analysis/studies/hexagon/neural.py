@@ -171,8 +171,8 @@ def _methods(options: Options, counts: dict[str, int], common: float) -> list[st
         "the maximum over sensors, lags and both regressors.",
         "In an electrode, a relation had to show before that fit was subtracted too. It then had "
         f"to keep {KEPT:.0%} of its slope, at one-sided P < {options.alpha:g}, beside responses "
-        "scaled by the target's distance, and beside acceleration (corrected by Benjamini-Hochberg "
-        "over the related sensors, or by the greatest t of those in which the controls had power).",
+        "scaled by the target's distance, and beside acceleration (corrected over the related "
+        "sensors, by Benjamini-Hochberg or their greatest t).",
         f"For the paper's method, over {counted(counts['movements'], 'movement')}, each of "
         f"{counted(counts['sensors'], 'sensor')} was regressed on speed and tau at a lag of "
         f"{1000 * options.lag:g} ms, with AR(1) errors (iterated Cochrane-Orcutt) that were never "

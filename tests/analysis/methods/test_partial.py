@@ -23,7 +23,6 @@ def test_slope_and_t_are_those_of_a_fit_with_clustered_errors(design):
     known = OLS(signal, design).fit(cov_type="cluster", cov_kwds={"groups": GROUPS})
     assert scores.slope[0] == pytest.approx(known.params[5], rel=1e-3)
     assert scores.t[0] == pytest.approx(known.tvalues[5], rel=0.02)
-    assert scores.error[0] == pytest.approx(known.bse[5], rel=0.02)
 
 
 def test_flips_hold_their_level_in_slow_noise_of_uneven_size(design):
