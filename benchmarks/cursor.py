@@ -23,7 +23,8 @@ from motorlab.session.storage.stored import Session
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.refresh import Refresh
 
-SECONDS = 12.0
+SECONDS = 48.0
+"""Long enough to count dropped frames, which are rare."""
 SCREENS = {
     "this screen": None,
     "an emulated sync": {},
