@@ -18,8 +18,6 @@ from multiprocessing.sharedctypes import RawArray
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from motorlab import UserError
 from motorlab.devices.desktop import use_true_pixels
 from motorlab.devices.hub import STREAM_DELAY, Hub
@@ -28,6 +26,7 @@ from motorlab.devices.messages import Failed, Halt, Notice, Relocate, Signal, Un
 from motorlab.devices.pulses import Pulser
 from motorlab.devices.wiring import Devices, Wiring
 from motorlab.session.link import Hardware
+from motorlab.session.priority import serve_first
 from motorlab.session.storage.record import seal_record
 from motorlab.session.storage.writer import Writer
 from motorlab.session.windows import leave_console, switch_threads_quickly
@@ -69,12 +68,6 @@ class Shared:
         return list(zip(*[iter(numbers)] * width, strict=True))
 
 
-def raise_priority() -> None:
-    """Ask the system to run this process first. Where it says no, timing is merely less even."""
-    with suppress(psutil.Error, OSError):
-        psutil.Process().nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
-
-
 def serve(wiring: Wiring, shared: Shared, commands: Any, notices: Any) -> None:
     """Open the devices, and serve them until the frame loop says stop or is gone."""
     # A terminal signals both processes. The frame loop decides; if it dies, its pipe closes.
@@ -83,7 +76,7 @@ def serve(wiring: Wiring, shared: Shared, commands: Any, notices: Any) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     leave_console()
-    raise_priority()  # first: on Linux only the threads started later inherit it
+    serve_first()
     use_true_pixels()  # as the window does, or the two would count the desktop differently
     try:
         devices = Devices(wiring)

@@ -1,12 +1,10 @@
 """The frame loop: runs one script at a time, and logs what it showed and when."""
 
-import gc
 import json
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from itertools import count
 from random import Random
@@ -73,19 +71,6 @@ OPERATOR_KEYS = {
 
 Order = tuple[str, str]
 """Something that the session must act on, and a detail: `("stop", "Escape was pressed")`."""
-
-
-@contextmanager
-def brief_collections() -> Iterator[None]:
-    """Keep Python's collector from taking much of any one frame."""
-    before = gc.get_threshold()
-    gc.freeze()  # a full collection of all that PsychoPy loaded would drop frames
-    gc.set_threshold(100, 10, 100)  # by default, half a second's samples are gone through at once
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-        gc.unfreeze()
 
 
 @lru_cache(maxsize=256)

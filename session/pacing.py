@@ -158,4 +158,5 @@ class Pacer:
 
     def _makes_it(self, lead: float) -> bool:
         times = (self._flip_after((self.period - lead) * bool(flip)) for flip in range(6))
-        return all(b - a < 1.5 * self.period for a, b in pairwise(times))
+        # Too short a lead misses every time. One miss is the computer's, busy with the devices.
+        return sum(b - a > 1.5 * self.period for a, b in pairwise(times)) <= 1

@@ -11,8 +11,9 @@ from motorlab.protocols.rig import Rig
 from motorlab.session.checks import Check
 from motorlab.session.display import Geometry
 from motorlab.session.link import Hardware
-from motorlab.session.loop import Loop, Order, brief_collections
+from motorlab.session.loop import Loop, Order
 from motorlab.session.preflight import PATIENCE
+from motorlab.session.priority import even_frames
 from motorlab.session.process_link import ProcessLink
 from motorlab.session.screen_checks import check_screen
 from motorlab.session.storage.record import RECORD, add_channels, create_record, seal_record
@@ -104,7 +105,7 @@ def exercise_rig(
             if kind in ("stop", "fail"):
                 raise _Stopped
 
-        with brief_collections(), suppress(_Stopped):
+        with even_frames(), suppress(_Stopped):
             loop.run(walk(Task(loop.stage)), act)
         done.end = loop.now()
     seal_record(folder / RECORD)

@@ -74,7 +74,7 @@ def _ask_device(settings: PixelTriggers, window: Window) -> Check:
             for frame in range(2 * RAMP_FRAMES):
                 window.draw((), 0.0, CENTRE, "black", False)
                 for level in range(256):
-                    fill(window.native, CORNER + level, 1, (level, level, level))
+                    fill(window.native, CORNER + level, 0, 1, (level, level, level))
                 window.flip(lambda: None)
                 if frame >= RAMP_FRAMES:
                     seen = np.asarray(device.top_line())[:, CORNER : CORNER + 256]

@@ -39,7 +39,7 @@ from motorlab.session.checks import Check
 from motorlab.session.conductor import Conductor, Course, Progress
 from motorlab.session.display import Display, VirtualDisplay
 from motorlab.session.link import Link, VirtualLink
-from motorlab.session.loop import Loop, brief_collections
+from motorlab.session.loop import Loop
 from motorlab.session.pc_checks import (
     check_pointer,
     check_second_hand,
@@ -48,6 +48,7 @@ from motorlab.session.pc_checks import (
     check_tables,
 )
 from motorlab.session.preflight import input_alone, preflight, summary
+from motorlab.session.priority import even_frames
 from motorlab.session.process_link import ProcessLink
 from motorlab.session.rescue import Rescue
 from motorlab.session.storage import folder as folders
@@ -294,7 +295,7 @@ class Sitting:
             loop.start_sync(protocol.file.sync_interval, rng)
         progress.course = Course(folder, protocol, self._plan)
         progress.adjuster = progress.adjuster or self.adjuster()
-        with _signals_as_orders(loop), brief_collections():
+        with _signals_as_orders(loop), even_frames(real_time=not setup.fast):
             try:
                 if setup.attend:
                     setup.attend(loop, progress)

@@ -83,15 +83,18 @@ class Window:
         signs = rig.screen.signs
         self._painter = Painter(self._window, pixels_per_cm, size[0], rig.screen.font, signs)
         self._background = "black"
-        side = rig.photodiode.size
-        x = (size[0] - side) / 2 * (-1 if "left" in rig.photodiode.corner else 1)
-        y = (size[1] - side) / 2 * (1 if "top" in rig.photodiode.corner else -1)
-        at = x * signs[0], y * signs[1]  # the photodiode is on the panel, not behind the mirror
-        self._patches = [Box(at, side, side, colour) for colour in ("black", "white")]
+        # The photodiode is on the panel, so a mirror does not move its patch.
+        side, corner = round(rig.photodiode.size * pixels_per_cm), rig.photodiode.corner
+        left, top = (
+            (pixels[0] - side) * ("right" in corner),
+            (pixels[1] - side) * ("bottom" in corner),
+        )
+        self._patch = left, top, side
         # The first shape of each kind compiles its shaders, which takes many frames.
         line, cells = ((0.0, 0.0), (1.0, 1.0)), (("black",),)
         samples = Disc(CENTRE, 1), Text(CENTRE, "Aa"), Outline(CENTRE, line, 0.1, closed=False)
-        self.prepare([*self._patches, *samples, Picture(CENTRE, 1, cells)])
+        fill(self._window, *self._patch, (0, 0, 0))
+        self.prepare([Box(CENTRE, 1, 1), *samples, Picture(CENTRE, 1, cells)])
         rate = rig.screen.refresh_rate or DEFAULT_REFRESH_RATE
         pacer = self._pacer = Pacer(self._window.flip, rate, finish=_finish_drawing)
         left, top = handle.get_location()
@@ -149,9 +152,9 @@ class Window:
             if shape := placed(item, elapsed, hand):
                 self._painter.draw(shape, shape.at, elapsed)
         if self._rig.photodiode.enabled:
-            self._painter.draw(self._patches[patch], self._patches[patch].at)
+            fill(self._window, *self._patch, (255, 255, 255) if patch else (0, 0, 0))
         if self.corner:
-            fill(self._window, 0, CORNER, self.corner)
+            fill(self._window, 0, 0, CORNER, self.corner)
 
     def _rehearse(self, late: list[Shape]) -> float:
         """Draw new shapes once, and return the seconds that it took.
@@ -189,14 +192,14 @@ class Window:
         self._window.close()
 
 
-def fill(native: Any, left: int, side: int, colour: Rgb) -> None:
-    """Give a square of pixels at the panel's top an exact colour, with no blending or smoothing."""
+def fill(native: Any, left: int, top: int, side: int, colour: Rgb) -> None:
+    """Give a square of the panel's pixels an exact colour. It is also quicker than any stimulus."""
     from pyglet import gl
 
     gl.glPushAttrib(gl.GL_COLOR_BUFFER_BIT | gl.GL_SCISSOR_BIT)
     gl.glDisable(gl.GL_DITHER)
     gl.glEnable(gl.GL_SCISSOR_TEST)
-    gl.glScissor(left, int(native.frameBufferSize[1]) - side, side, side)
+    gl.glScissor(left, int(native.frameBufferSize[1]) - top - side, side, side)
     gl.glClearColor(colour[0] / 255, colour[1] / 255, colour[2] / 255, 1)
     gl.glClear(gl.GL_COLOR_BUFFER_BIT)
     gl.glPopAttrib()

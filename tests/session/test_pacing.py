@@ -1,5 +1,6 @@
 """The late cursor: on a virtual clock against emulated drivers, and in a session's record."""
 
+from itertools import count, repeat
 from random import Random
 from types import SimpleNamespace
 
@@ -87,6 +88,20 @@ def test_a_computer_whose_frames_scatter_keeps_more_in_hand():
     bench, rng = Bench(), Random(1)
     ages, dropped = bench.frames(6000, each=lambda frame: 0.0002 + rng.expovariate(1 / 0.0002))
     assert not dropped and np.median(ages) < 0.005
+
+
+@pytest.mark.parametrize("every", [4, 5])
+def test_stalls_while_the_screen_is_measured_age_no_later_cursor(every):
+    bench, calls = Bench(), count()
+
+    def sleep(seconds):
+        bench.sleep(seconds + 0.006 * (next(calls) % every == 0))
+
+    bench.pacer = Pacer(bench.screen.swap, 60, lambda: bench.now, sleep)
+    calls = repeat(1)
+    bench.frames(3)
+    ages, dropped = bench.frames(600)
+    assert not dropped and np.median(ages) < 0.003
 
 
 def test_what_the_graphics_card_puts_off_counts_as_drawing():

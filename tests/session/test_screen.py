@@ -58,6 +58,11 @@ def test_a_mirrored_picture_looks_right_in_its_mirror(shown, mirror, axes):
     )
 
 
+def test_the_patch_fills_its_corner_over_all_else(shown):
+    white = (shown["patch"][..., :3] == 255).all(axis=2)
+    assert white[-32:, -32:].all() and white.sum() == 32 * 32
+
+
 def test_sizes_are_true_on_a_retina_screen(shown):
     assert blob(shown["retina"][:400, :, :3], (255, 0, 0)) == (to_pixels((-10, 5)), 128, 128)
     assert np.array_equal(shown["retina"], shown["none"])

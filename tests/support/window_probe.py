@@ -84,6 +84,10 @@ def pictures(folder):
             window.flip(lambda: None)
             ImageGrab.grab(xdisplay=os.environ["DISPLAY"]).save(folder / f"{name}.png")
             found[name] = vars(window.geometry)
+    with opened(photodiode={"corner": "bottom-right", "size": "1 cm"}) as window:
+        window.draw((Box(CENTRE, 99, 99, "red"),), 0, CENTRE, "black", True)
+        window.flip(lambda: None)
+        ImageGrab.grab(xdisplay=os.environ["DISPLAY"]).save(folder / "patch.png")
     return found
 
 
