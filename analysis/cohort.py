@@ -27,10 +27,11 @@ from motorlab.analysis.methods.workers import (
     StrandedError,
     run_each,
 )
-from motorlab.analysis.pipeline import build_report, read_options
+from motorlab.analysis.pipeline import build_report, read_options, share
 from motorlab.analysis.report import cache, write_index, write_report
 from motorlab.analysis.report.exclusions import is_left_out
 from motorlab.analysis.report.members import Member
+from motorlab.analysis.report.wording import not_done
 from motorlab.analysis.studies.groups import tables
 from motorlab.analysis.studies.groups.reports import Pages
 from motorlab.analysis.studies.groups.roster import Cell, counterbalance, make_roster
@@ -39,9 +40,8 @@ from motorlab.protocols.options.general import BaseOptions
 from motorlab.session.storage.details import Details, complete
 from motorlab.session.storage.exclusions import check_exclusions, session_name
 from motorlab.session.storage.folder import check_writable
-from motorlab.session.storage.private_columns import named_columns
 from motorlab.session.storage.record import RECORD
-from motorlab.session.storage.shared import Shared, shared_details
+from motorlab.session.storage.shared import shared_details
 from motorlab.session.storage.sources import RECORDS, Source, bids_root, find_sources
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import recover
@@ -90,11 +90,10 @@ class _Job(NamedTuple):
         return session, read_options(session, self.assignments, analysis), analysis
 
     def report(self) -> Path:
-        session, options, analysis = self.read()
+        session = Session(self.source.folder)
+        analysis = find_analysis(session, self.file)
+        shared, options, _ = share(session, self.assignments, analysis)
         check_writable(self.out)
-        shared = Shared(session, named=named_columns(options))
-        if relabelled := shared.relabelled(options):
-            options = read_options(session, [*self.assignments, *relabelled], analysis)
         if own := analysis.analyze:
 
             def on_the_whole(seen: Session, *rest: Any) -> object:
@@ -150,9 +149,7 @@ def analyze(
     check_writable(out)
     cohort = analyze_cohort(sources, out, assignments, jobs, scheduler, analysis)
     for name, reason in cohort.failed.items():
-        on_failure(
-            f"{name} was not {'written' if name == tables.SUMMARY else 'analysed'}: {reason}"
-        )
+        on_failure(f"{name} {not_done(name)}: {reason}")
     return cohort.page
 
 

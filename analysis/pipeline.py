@@ -20,7 +20,8 @@ from motorlab.protocols.options.general import BaseOptions
 from motorlab.protocols.studies import lab_errors, options_of
 from motorlab.session.storage.exclusions import Exclusion, leave_out_trials, shared_exclusions
 from motorlab.session.storage.folder import RECORDING
-from motorlab.session.storage.shared import OWN_CODE
+from motorlab.session.storage.private_columns import named_columns
+from motorlab.session.storage.shared import OWN_CODE, Alias, Shared
 from motorlab.session.storage.stored import Session
 from motorlab.session.storage.tables import recover
 
@@ -161,3 +162,17 @@ def read_options(
         key = ("analysis", *name.strip().removeprefix("analysis.").split("."))
         document = parse_assignment(assignment, key).over(document)
     return document.validate(model, document.data.get("analysis"), ("analysis",))
+
+
+def share(
+    session: Session, assignments: Sequence[str], analysis: Analysis, alias: Alias | None = None
+) -> tuple[Shared, BaseOptions, list[str]]:
+    """Return a session as it may be shown, its settings, and the assignments that give those.
+
+    A setting that names a condition must name it by its code, where the condition is a path.
+    """
+    options = read_options(session, assignments, analysis)
+    shared = Shared(session, alias, named_columns(options))
+    if relabelled := shared.relabelled(options):
+        options = read_options(session, [*assignments, *relabelled], analysis)
+    return shared, options, [*assignments, *relabelled]

@@ -24,7 +24,7 @@ from motorlab.analysis.exchange.bids_people import describing_people
 from motorlab.analysis.exchange.bids_recording import datatype_of, write_recording
 from motorlab.analysis.exchange.bids_tree import Tree, subject_label
 from motorlab.analysis.exchange.kept import Kept
-from motorlab.analysis.pipeline import read_options
+from motorlab.analysis.pipeline import read_options, share
 from motorlab.analysis.recording.files import main_files
 from motorlab.analysis.recording.known import describe_alignment
 from motorlab.analysis.recording.opening import Opened, open_recording
@@ -41,7 +41,6 @@ from motorlab.session.storage.exclusions import (
     write_exclusions,
 )
 from motorlab.session.storage.folder import RECORDING, in_use
-from motorlab.session.storage.private_columns import named_columns
 from motorlab.session.storage.record import RECORD, set_meta
 from motorlab.session.storage.redaction import WITHHELD
 from motorlab.session.storage.shared import Shared, shared_details
@@ -164,17 +163,14 @@ def _export(job: _Export, session: Session, files: Sequence[Path], details: dict
     before = {k: v for k, v in before.items() if not (job.given and k == "recording.use")}
     assignments = [f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in before.items()]
     assignments += job.assignments
-    options = read_options(session, assignments, analysis)
-    shared = Shared(session, alias, named_columns(options))
-    if relabelled := shared.relabelled(options):
-        options = read_options(session, [*assignments, *relabelled], analysis)
+    shared, options, coded = share(session, assignments, analysis, alias)
     shared.meta["info"] = shared_details(details, alias, shared.label)
     job.kept.add_details(details, shared.meta["info"])
     if not files and any((session.folder / RECORDING).glob("[!.]*")):
         files = [session.folder / RECORDING]
     elif not files and (files := linked_recordings(tree.root / records)):  # an earlier one stays
         earlier = Session(tree.root / records)
-        options = read_options(earlier, [*assignments, *relabelled], analysis)
+        options = read_options(earlier, coded, analysis)
         session.meta["alignment"] = earlier.meta.get("alignment")
     use = options.recording.use
     opened, source = _open(session, files, options.recording) if use else (None, None)

@@ -129,11 +129,18 @@ def write_motion(visit: Visit) -> dict[Path, float]:
     units = {name: one["unit"] for name, one in analog.items()}
     starts = _write_runs(visit, "hand", session.samples, units)
     # These are as they came, so the unit of a calibration is not theirs.
-    return starts | _write_runs(visit, "second", session.second_samples, dict.fromkeys(analog))
+    second = {"input": "The second input, before calibration"}
+    return starts | _write_runs(
+        visit, "second", session.second_samples, dict.fromkeys(analog), second
+    )
 
 
 def _write_runs(
-    visit: Visit, system: str, every: pd.DataFrame, units: dict[str, str | None]
+    visit: Visit,
+    system: str,
+    every: pd.DataFrame,
+    units: dict[str, str | None],
+    device: dict[str, str] | None = None,
 ) -> dict[Path, float]:
     session, starts = visit.session, {}
     # Any other channel of that name has no known unit.
@@ -151,9 +158,7 @@ def _write_runs(
             columns=["name", "component", "type", "tracked_point", "units"],
         )
         write_table(channels, visit.path("motion", f"{name}_channels.tsv"))
-        setup = session.parts["setup"].iloc[sitting]
-        if system == "second":
-            setup = {"input": "The second input, before calibration"}
+        setup = device or session.parts["setup"].iloc[sitting]
         sidecar = {
             "TrackingSystemName": str(setup.get("input", "n/a")),
             "SamplingFrequency": setup.get("input_rate") or round(1 / np.median(np.diff(times)), 3),

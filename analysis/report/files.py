@@ -25,7 +25,7 @@ from motorlab.analysis.report.figure_files import page_figures, write_figures
 from motorlab.analysis.report.packing import plotly
 from motorlab.analysis.report.pictures import Clean
 from motorlab.analysis.report.trust import ORIGINS, Caution, cautions, checks
-from motorlab.analysis.report.wording import counted
+from motorlab.analysis.report.wording import counted, not_done
 from motorlab.session.storage.folder import check_writable
 from motorlab.session.storage.redaction import kept_apart, scrub
 from motorlab.session.storage.tables import write_table
@@ -124,7 +124,14 @@ def write_index(
     check_writable(folder)
     return _write(
         folder / "index.html",
-        _render("index.html", scrub, title=title, entries=entries, failed=failed or {}),
+        _render(
+            "index.html",
+            scrub,
+            title=title,
+            entries=entries,
+            failed=failed or {},
+            not_done=not_done,
+        ),
     )
 
 

@@ -40,3 +40,8 @@ def milliseconds(seconds: float) -> str:
 def block_values(blocks: Iterable[Mapping[str, Any]], key: str, scale: float = 1) -> str:
     """Return a setting's value or, where the blocks differ, each of them, as in `2 or 4`."""
     return " or ".join(dict.fromkeys(f"{block[key] * scale:.4g}" for block in blocks))
+
+
+def not_done(name: str) -> str:
+    """Say what became of a session, group or table that failed."""
+    return "was not written" if name.endswith(".tsv") else "was not analysed"

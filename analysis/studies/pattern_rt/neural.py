@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from motorlab.analysis.methods.cancelling import LAG, LAGS
 from motorlab.analysis.recording.aligned import Recording
 from motorlab.analysis.report import Report, counted
 from motorlab.analysis.report.sensors import SensorMap
@@ -256,7 +257,8 @@ def _methods(separation: Separation, options: Options) -> list[str]:
             " Each response's field was then shrunk towards that of the best dipole in a sphere, "
             "which placed it if it explained most of it, and was read with weights that shunned "
             "the responses active with it. Before jitter was measured, the noise that other "
-            "components predicted within 72 ms was taken out, by filters fitted to other trials."
+            f"components predicted within {1000 * LAG * LAGS:.0f} ms was taken out, by filters "
+            "fitted to other trials."
         )
     return [
         f"{counted(len(separation.sensors.names), 'sensor')} were filtered from "
