@@ -5,6 +5,7 @@ python benchmarks/pattern_jitter.py [--meg N] [--eeg N] [--rough N] [--first SEE
 Each person is analysed with jitter that grows from stage to stage, and with none. Every other one
 is also analysed with equal jitter in all stages. MOTORLAB_TEST_DATA names the real recordings.
 The rough EEG has misplaced electrodes, and sources that are no single dipoles.
+A run in which a stage was not proposed counts as a miss, and as no false claim.
 """
 
 import argparse

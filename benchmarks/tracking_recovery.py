@@ -2,6 +2,9 @@
 
 Each run is 150 s of MEG that is simulated with MNE alone (`tests/support/real_head.py`), with its
 own places, directions, strengths and coupling. Every seventh has a new position of the head.
+
+The template's own error in this head, 9 mm in the cortex and 14 mm in the cerebellum, is mostly
+where the brain sits in its scalp: a fit to the MRI's whole scalp still leaves 8 and 11 mm.
 """
 
 import argparse

@@ -24,7 +24,8 @@ AREAS = {
     "S1": ((-42, -42, 53), 4e-9),
 }
 """MNI place (mm) and RMS moment (A m). Both S1's place and the moments are ours: a few nA m
-give a rho with the muscle near 0.1, where the paper has 0.17.
+give a rho with the muscle near 0.1, where the paper has 0.17. Against the noise, the thalamus's
+field is a twentieth of S1's.
 """
 SCATTER = 2.0
 """SD of each place between people, in mm along each axis."""

@@ -1,4 +1,8 @@
-"""Single-trial latencies of each visual component in each task, and their chance levels."""
+"""Single-trial latencies of each visual component in each task, and their chance levels.
+
+A window is chosen on the trials that are then counted in it, which flatters the detection rate of
+a component with no clear response. Real jitter blurs the average, which raises `sd_no_jitter`.
+"""
 
 from typing import Any, NamedTuple
 

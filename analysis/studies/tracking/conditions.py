@@ -17,7 +17,8 @@ NAMES = {"feedback": "With feedback", "no_feedback": "Without feedback", "self_p
 PAPER_PEAK, PAPER_PEAK_SD = 7.9, 1.1
 """Of the EMG's spectrum, in Hz."""
 SAMPLES_A_CYCLE = 4
-"""With fewer, joining the samples by lines makes a hump of its own in the band."""
+"""With fewer, joining the samples by lines makes a hump of its own in the band. Even at 66 Hz it
+takes 5% off the size of 8 Hz pulses."""
 
 
 @dataclass(frozen=True)
