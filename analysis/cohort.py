@@ -169,6 +169,7 @@ def analyze_cohort(
         How many sessions at a time. By default, as many as the cores and the memory allow.
     scheduler
         The address of a Dask scheduler whose workers see the same files, in place of this computer.
+        It holds one task for each worker and no queue, so it does not limit a cohort's size.
     """
     out, every = out.resolve(), list[_Job]()
     failed: dict[str, _Failure] = {}

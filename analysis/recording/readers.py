@@ -190,7 +190,7 @@ def read_egi(path: Path) -> Read:
     raw = mne.io.read_raw_egi(path)
     header = raw._raw_extras[0]
     if path.is_file() and header["bits"] and header["value_range"]:
-        # The header's range is in microvolts, which MNE takes for volts.
+        # The header's range is in microvolts, as EEGLAB's readegi has it. MNE takes it for volts.
         step = header["value_range"] / 2 ** header["bits"] * 1e-6
         electrodes = raw.info["chs"][: header["n_channels"]]
         rescale(raw, {c["ch_name"]: step / c["cal"] for c in electrodes})
@@ -199,7 +199,8 @@ def read_egi(path: Path) -> Read:
 
 def read_eximia(path: Path) -> Read:
     raw = mne.io.read_raw_eximia(path)
-    # The converter spans 10 V behind a gain of 2000, so a step is 0.076 µV. MNE has 0.076 V.
+    # The converter spans 10 V behind a gain of 2000, so a step is 0.076 µV, as in FieldTrip's
+    # read_nexstim_nxe. MNE has 0.076 V.
     rescale(raw, {c["ch_name"]: 1e-6 for c in raw.info["chs"][3:] if c["cal"] > 1e-3})
     return raw, path.stat().st_size % (2 * len(raw.ch_names)) == 0
 

@@ -93,12 +93,15 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
     def text(self, paragraph: str) -> None:
+        """Add a paragraph."""
         self.blocks.append(Block("text", paragraph))
 
     def warn(self, paragraph: str) -> None:
+        """Add a warning, which the first screen lists among its cautions."""
         self.blocks.append(Block("warning", paragraph))
 
     def key_figures(self, *figures: KeyFigure) -> None:
+        """Add a row of large numbers, each a `KeyFigure(label, value, unit)`."""
         self.blocks.append(Block("key_figures", content=figures))
 
     @contextmanager
@@ -121,7 +124,10 @@ class Section:
         digits: Mapping[str, int] | None = None,
         folded: bool = False,
     ) -> None:
-        """Add a table. `labels` picks the page's columns and heads them; the file has them all."""
+        """Add a table. `labels` picks the page's columns and heads them; the file has them all.
+
+        It is saved as `name`.tsv, so it needs a name that the report has not used.
+        """
         if any(name and name not in data for name in data.index.names):  # as from a groupby
             data = data.reset_index()
         labels = labels or {column: str(column).replace("_", " ") for column in data}
@@ -186,6 +192,7 @@ class Report:
         self.marks = Marks({int(n): (float(a), float(b)) for n, a, b in rows}, what, cutoff)
 
     def section(self, title: str) -> Section:
+        """Add a section, and return it to be filled."""
         self.sections.append(Section(title))
         return self.sections[-1]
 
