@@ -42,7 +42,7 @@ class Native:
                 name: (np.array(getattr(self._stimulus, name), float), np.array(rate, float))
                 for name, rate in json.loads(shape.per_second).items()
             }
-        except Exception as error:  # PsychoPy raises many kinds for a wrong option
+        except (Exception, SystemExit) as error:  # PsychoPy raises many kinds, or even quits
             raise UserError(f"PsychoPy cannot make the {shape.name}: {error!r}") from error
         self._stimulus.autoLog = False
 

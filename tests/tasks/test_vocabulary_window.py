@@ -67,3 +67,11 @@ def test_psychopys_own_stimuli_are_mirrored_and_get_true_images(
     picture = screen.picture()
     assert blob(picture, (255, 0, 0))[0][0] == pytest.approx(to_pixels((-10, 0))[0], abs=6)
     assert picture[len(picture) // 2, picture.shape[1] // 2] == pytest.approx(100, abs=1)
+
+
+def test_a_stimulus_that_makes_psychopy_quit_fails_the_session_in_order(launch, tmp_path):
+    body = """
+    yield task.show(stimulus("Aperture", size=4), event="on")
+    """
+    session = launch(own_task(tmp_path, body, 1, "{'on': 1}")).finish(1)
+    assert session.meta["status"] == "failed" and "Aperture" in session.meta["reason"]
