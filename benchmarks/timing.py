@@ -3,7 +3,9 @@
     python benchmarks/timing.py [triggers] [scheduled] [force] [memory]
 
 All are software times. Triggers are timed as they arrive at a pseudo-terminal, so that part needs
-Linux or macOS.
+Linux or macOS. The script (`callOnFlip` with a serial write) and motorlab take turns at one
+listener. Run it on an idle computer: a busy one decides the 99th percentiles. It exits with 1 if a
+goal is missed.
 """
 
 import multiprocessing

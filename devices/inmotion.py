@@ -145,7 +145,8 @@ class InMotion(Robot):
         size = min(PROBE, self.limits.force / 2)
         probe = [size, -size / 2]
         shm.set(paused=0, slot_max=4, const_force_x=probe[0], const_force_y=probe[1])
-        # An increment of 0 never reaches the term. Reaching it would not end the force either.
+        # An increment of 0 never reaches the term. Reaching it would not end the force either:
+        # `do_slot` in the vendor's slot.c then stops counting, and goes on pushing.
         shm.set(slot_id=0, slot_fnid=controller, slot_i=0, slot_term=1, slot_incr=0, slot_running=1)
         shm.send("s slot_go 1")
         _await_tick(shm)
@@ -205,7 +206,7 @@ class InMotion(Robot):
             shm.send(inmotion_watchdog.REST)
 
     def _check_given(self, told: float) -> None:
-        """The robot cuts its force for heat and voltage, and in and after its safety zone."""
+        """The robot cuts its force for heat and voltage, and in its safety zone and 2 s after."""
         self._told.append(told)
         least, given = min(self._told), math.hypot(*self.given)
         self.cut = "reduced by the robot itself" if given < (1 - SHORT) * least - SHORT else ""

@@ -51,7 +51,10 @@ STUDY = Study(
 
 
 def analyze(session, recording, report):
-    """Fitts' law: movement time rises in a line with difficulty, log2(amplitude / width + 1)."""
+    """Fitts' law: movement time rises in a line with difficulty, log2(amplitude / width + 1).
+
+    The width is the drawn one. The throughput of ISO 9241-9 uses the scatter of clicks instead.
+    """
     trials = session.trials.query("not practice").dropna(subset="movement_time")
     times = trials["movement_time"].astype(float).groupby(trials["difficulty"])
     if len(means := times.mean()) < 3:

@@ -109,4 +109,5 @@ def _readable(name: str, info: ValidationInfo) -> str:
 
 
 ImageFile = Annotated[str, AfterValidator(_readable)]
-"""The name of an image, counted from the folder of the protocol that gives it."""
+"""The name of an image, counted from the folder of the protocol that gives it or, for a default, of
+the task. White is 65535 at 16 bits, and 1 in floating point. A TIFF shows its first page."""

@@ -99,6 +99,7 @@ class Task:
 
     @property
     def cursor(self) -> Follow:
+        """The hand's cursor, to give to `show`."""
         return Follow(self._cursor, self.view)
 
     @property
@@ -148,7 +149,10 @@ class Task:
     def first(self, **scripts: Script) -> Script:
         """Run verbs or scripts side by side. Return the name and result of the one that ends first.
 
-        The others are dropped, with their forces and scheduled codes. `task.now` is when it ended.
+        `task.now` is when it ended, and of a tie the one named first wins. The others are dropped
+        with their scheduled codes, and the screen stays as it is. If one of them asked for the last
+        force, all force ends. Only one branch may use `move_off`. Of several presses with events,
+        only the last one named has its code sent with the press; the others wait for a frame.
         """
         if not scripts:
             raise ValueError("task.first needs something to wait for, as in press=task.press()")
@@ -270,7 +274,10 @@ class Task:
         return press
 
     def let_go(self, *buttons: str, timeout: float = math.inf, event: str | None = None) -> Script:
-        """Return the `Moment` at which one of `buttons` (none named: any) comes up, or None."""
+        """Return the `Moment` at which one of `buttons` (none named: any) comes up, or None.
+
+        The event's code follows within two frames.
+        """
         stage = self._stage
         self._want(buttons)
         if mute := stage.momentary.intersection(buttons):
@@ -350,6 +357,8 @@ class Task:
 
         Straight after `wait`, its time is the end of that wait. The device process keeps these
         times, so they do not depend on the frames. A time that has passed is marked as late.
+        Later codes keep out of a scheduled one's way, but it waits for a pulse that had begun. The
+        script goes on at once, and the trial lasts until its last code has gone.
         """
         stage = self._stage
         planned = after is not None or self.now == self._waited_until
@@ -386,7 +395,7 @@ class Task:
         self.detour = "later" if later else "again"
 
     def end_block(self) -> None:
-        """Make this trial the last of its block, and of that block's repeats."""
+        """Make this trial the last of its block and its repeats. Trial numbers keep no gap."""
         self.detour = "end"
 
     def _check_seen(self, start: float) -> None:

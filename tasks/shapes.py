@@ -26,6 +26,8 @@ def polar(radius: float, degrees: float) -> Point:
 
 @dataclass(frozen=True)
 class Disc:
+    """A filled circle. As in every shape, places and sizes are screen cm from the middle, y up."""
+
     at: Point
     diameter: float
     colour: str = "white"
@@ -99,7 +101,8 @@ def stimulus(
     """Return any PsychoPy stimulus, in cm: `stimulus("GratingStim", size=4, sf=2, mask="gauss")`.
 
     `per_second` gives attributes that change steadily once it is shown, such as a grating's
-    `phase`.
+    `phase`. Some classes, such as `RadialStim`, need PsychoPy's plugins. A replay and the
+    operator's mirror show its name in its place.
     """
     if ours := options.keys() & {"win", "units", "pos", "fieldPos"}:
         raise ValueError(
@@ -155,12 +158,13 @@ class Follow:
     far: float | None = None
 
     def delayed(self, seconds: float) -> "Follow":
-        """Show where the hand was so much earlier, on top of the rig's own lag."""
+        """Show where the hand was so much earlier (5 s at most), on top of the rig's own lag."""
         if not 0 <= seconds <= LONGEST_DELAY:
             raise ValueError(f"a cursor's delay is from 0 to {LONGEST_DELAY:g} s, not {seconds!r}")
         return replace(self, delay=seconds)
 
     def around(self, origin: Point) -> "Follow":
+        """Count distances and directions from this point, and not from the screen's middle."""
         return replace(self, origin=origin)
 
     def clamped(self, direction: float) -> "Follow":

@@ -48,4 +48,5 @@ def _readable(name: str, info: ValidationInfo) -> str:
 
 
 SoundFile = Annotated[str, AfterValidator(_readable)]
-"""The name of a sound, counted from the folder of the protocol that gives it."""
+"""The name of a sound, counted from the folder of the protocol that gives it or, for a default, of
+the task. It is WAV, FLAC, Ogg, MP3 or AIFF, in mono or stereo, and up to 10 min long."""

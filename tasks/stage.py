@@ -73,6 +73,8 @@ class Force:
 
 @dataclass(frozen=True)
 class Tone:
+    """A pure tone, in Hz and s."""
+
     frequency: float
     duration: float
 

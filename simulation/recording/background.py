@@ -1,4 +1,8 @@
-"""The ongoing activity of a whole cortex, as MEG sees it."""
+"""The ongoing activity of a whole cortex, as MEG sees it.
+
+Its level is set from MNE's Vectorview sample (2.8 s of averages of 3 to 6 trials), not by any
+analysis.
+"""
 
 from collections.abc import Iterator
 from functools import partial

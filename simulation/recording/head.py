@@ -60,7 +60,8 @@ def random_move(
 class Head:
     """The template head, stretched along each axis. It conducts as a sphere.
 
-    The analysis knows neither the shape nor the sphere: it gets only the digitised points.
+    The analysis knows neither the shape nor the sphere: it gets only the digitised points. The
+    sizes of all its differences from the template are our own choice.
 
     Parameters
     ----------
