@@ -29,12 +29,12 @@ from motorlab.protocols.options.pentagon import Options
 
 from support import real_signals as real
 from support.sessions import simulate
-from support.turning import ARTEFACTS, DELAYED, Scene
+from support.turning import ARTEFACTS, Scene
 
 KINDS = ("EEG 128 Hz", "EEG 160 Hz", "EEG 256 Hz", "EEG 500 Hz", "MEG 4d", "MEG vectorview")
 LAP_TIMES = (4.0, 3.0, 5.0, 4.0, 6.0)
 DEVELOPMENT, ITS_PEOPLE = 1000, 3
-ROWS = (*ARTEFACTS, *DELAYED, "strong")
+ROWS = (*ARTEFACTS, "strong")
 """The last has no artefact, and a source of 6 to 20 times the background. Cleaning would drop such
 channels as noisy, so there it keeps them."""
 

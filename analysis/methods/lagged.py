@@ -14,7 +14,12 @@ from scipy.signal.windows import hann, tukey
 
 from motorlab.analysis.methods.kernels.lagged import fill_coupling
 from motorlab.analysis.methods.masks import true_spans
-from motorlab.analysis.methods.shared_sources import find_lines, without
+from motorlab.analysis.methods.shared_sources import (
+    find_lines,
+    slow_fields,
+    strongest_source,
+    without,
+)
 
 NOTCH, SLOPE = 4.0, 2.0
 """Hz that are cut on each side of a line, and over which any cut fades."""
@@ -69,13 +74,18 @@ class Spectra:
     ----------
     values : (views, channels, frequencies, 2, bins), real and imaginary, of about unit size
     scales : (views, channels, bins), one over the RMS of those round the bin; 0 if it is not used
+    shared : (frequencies, channels), the weights of the first view's `strongest_source`
+    reach : (views, frequencies, channels), the size that it would have if nothing cancelled it
     lines : Hz, the narrow lines that were cut out
-    whole : (channels, coefficients), the Fourier transform that the bins were cut from
+    whole : (channels, coefficients), the Fourier transform that the bins were cut from. Once
+        channels are spared, it is without the fields.
     windows : what cut them
     """
 
     values: np.ndarray
     scales: np.ndarray
+    shared: np.ndarray
+    reach: np.ndarray
     lines: list[float]
     whole: np.ndarray
     windows: Windows
@@ -88,6 +98,7 @@ def bin_spectra(
     band: tuple[float, float],
     fields: np.ndarray,
     spared: np.ndarray,
+    course: np.ndarray,
 ) -> Spectra:
     """Return the spectra of Hann windows two bins long, one round each bin.
 
@@ -98,6 +109,8 @@ def bin_spectra(
     band : Hz
     fields : (channels, sources), of what is taken out of both views
     spared : (channels,), bool: those whose signals must not be copied into others by that
+    course : (bins,), a behaviour, of mean 0. A source below the band whose power follows it is
+        taken out too, within `SIDEBANDS` of the band's start.
     """
     count, bins = used.shape
     size = signals.shape[1] // bins
@@ -105,6 +118,8 @@ def bin_spectra(
     length = fft.next_fast_len(round(bins * size + sfreq), real=True)
     whole, fine = fft.rfft(signals, length), fft.rfftfreq(length, 1 / sfreq)
     lines = find_lines(whole, fine, band)
+    course = np.pad(np.repeat(course, size), (0, length - bins * size))
+    waxing = lines | {band[0]: slow_fields(whole, fine, (band[0], band[0] + SIDEBANDS), course)}
     edges = [fine - band[0], *(np.abs(fine - line) - NOTCH for line in lines)]
     whole *= np.clip(0.5 + np.min(edges, axis=0) / SLOPE, 0, 1).astype(np.float32)
 
@@ -115,17 +130,26 @@ def bin_spectra(
     windows = Windows(bins, size, length, fine[1], kept)
     for channel, found in enumerate(map(windows.of, whole)):
         values[0, channel] = np.stack([found.real, found.imag], axis=1) * used[channel]
+    weights = np.zeros((len(kept), count), np.complex64)
+    reach = np.zeros((len(values), *weights.shape), np.float32)
     for index, k in enumerate(kept):
         rows = values[0, :, index].reshape(count, -1)
-        near = [own for line, own in lines.items() if abs(k * step - line) < SIDEBANDS]
+        near = [own for line, own in waxing.items() if abs(k * step - line) < SIDEBANDS]
         views = without(rows, np.hstack([fields / units[:, None], *near]), shared, spared)
-        for view, left in zip(values, views, strict=False):
+        for view, left in enumerate(views):
             left = left.reshape(count, 2, bins) * used[:, None]
-            view[:, index] = left / np.abs(left).mean(axis=(1, 2), keepdims=True).clip(1e-20)
+            sizes = np.abs(left).mean(axis=(1, 2)).clip(1e-20)
+            if not view:
+                source, usual = strongest_source(left)
+                weights[index] = source / sizes
+            values[view, :, index], reach[view, index] = left / sizes[:, None, None], usual / sizes
     power = np.einsum("vcfpb,vcfpb->vcb", values, values) / max(len(kept), 1)
     power, near = (ndimage.convolve1d(a, [1.0, 1, 1]) for a in (power, np.float32(used)))
     scales = np.sqrt(np.divide(near, power, np.zeros_like(power), where=used & (power > 0)))
-    return Spectra(values, scales, list(lines), whole, windows)
+    if fields.size and spared.any():
+        (rows,) = without(whole.view(np.float32), fields / units[:, None], 0, spared)
+        whole = rows.astype(np.float32, copy=False).view(np.complex64)
+    return Spectra(values, scales, weights, reach, list(lines), whole, windows)
 
 
 def _differences(signals: np.ndarray, used: np.ndarray, size: int) -> np.ndarray:
@@ -156,10 +180,19 @@ def lagged_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> 
     It has no weight where the mean phase is within `LEAST_DELAY` of none. Those choices are blind
     to the order of the bins.
     """
-    out = np.zeros((2, len(first), spectra.scales.shape[2]), np.float32)
+    return _coupling(spectra, first, second)[0]
+
+
+def _coupling(
+    spectra: Spectra, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Also return the phase lag indices (pairs × frequencies), 0 where they have no weight."""
+    out = np.zeros((2, len(first), spectra.windows.bins), np.float32)
+    indices = np.zeros((len(first), len(spectra.windows.kept)), np.float32)
     least = np.tan(np.minimum(2 * np.pi * spectra.windows.frequencies * LEAST_DELAY, 1))
-    fill_coupling(spectra.values, spectra.scales, least, first, second, out)
-    return out
+    arrays = spectra.values, spectra.scales, least, spectra.shared, spectra.reach
+    fill_coupling(*arrays, first, second, out, indices)
+    return out, indices
 
 
 def locked_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -176,11 +209,10 @@ def locked_coupling(spectra: Spectra, first: np.ndarray, second: np.ndarray) -> 
     """
     out, windows = np.zeros((3, len(first), spectra.windows.bins), np.float32), spectra.windows
     width = round(SMOOTH / windows.step) | 1
+    indices = _coupling(spectra, first, second)[1]
     for pair, (i, j) in enumerate(zip(first, second, strict=True)):
         used = spectra.scales[0, i] * spectra.scales[0, j] > 0
-        x, y = spectra.values[:, i], spectra.values[:, j]
-        leads = np.sign(x[:, :, 1] * y[:, :, 0] - x[:, :, 0] * y[:, :, 1]).sum(axis=2)
-        if (locked := np.abs(leads).max(axis=0) > LOCKED * used.sum()).any():
+        if (locked := np.abs(indices[pair]) > LOCKED).any():
             x, y = spectra.whole[i], spectra.whole[j]
             cross, power = (ndimage.uniform_filter1d(a * x.conj(), width) for a in (y, x))
             matched = x * cross / power.real.clip(1e-6 * power.real.max())

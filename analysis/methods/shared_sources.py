@@ -1,7 +1,7 @@
 """Finds what many channels share, such as a muscle or the mains, and takes it out."""
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import fft, linalg, ndimage
 
 from motorlab.analysis.methods.masks import true_spans
 
@@ -11,6 +11,9 @@ LINE, AROUND = 3.0, 11
 """A line has so many times the median power of so many steps. No rhythm is that narrow."""
 SIDES, FLANKS, WAXING, MOST_FIELDS = (0.7, 4.0), (8.0, 16.0), 4.0, 4
 """A line's field waxes if it has, so many Hz from it, this many times its power further off."""
+SLOW_SOURCES, FOLLOWING = 8, 0.25
+"""Of so many strongest slow sources, one follows a behaviour if an SD of that changes its power by
+this share."""
 LEAST_TRUST = 0.03
 """The weight of a channel that is spared."""
 MOST_OWN = 0.7
@@ -56,6 +59,59 @@ def _waxing(sides: np.ndarray, flanks: np.ndarray) -> np.ndarray:
         sizes
         * axes[:, _sizes(axes.T @ sides)[:, 0] ** 2 > WAXING * _sizes(axes.T @ flanks)[:, 0] ** 2]
     )
+
+
+def slow_fields(
+    spectra: np.ndarray, frequencies: np.ndarray, edges: tuple[float, float], course: np.ndarray
+) -> np.ndarray:
+    """Return the fields (channels × sources) of slow sources whose power follows a behaviour.
+
+    A tremor is one. Its waxing spreads it to higher frequencies, with the lags that it has.
+
+    Parameters
+    ----------
+    spectra : (channels, frequencies), Fourier coefficients of the whole signals
+    edges : Hz. A source is slow if its power changes more below the first than between the two.
+    course : the behaviour, of mean 0, at even steps over the transform's length; 0 where unknown
+    """
+    parts = np.split(spectra, np.searchsorted(frequencies, edges), axis=1)[:2]
+    if not (course.any() and all(part.size for part in parts)):
+        return np.zeros((len(spectra), 0))
+    course, sizes = course / np.sqrt(np.mean(course[course != 0] ** 2)), _sizes(np.abs(parts[1]))
+    slow, fast = (part / sizes for part in parts)
+    axes = _axes(np.hstack([slow.real, slow.imag]), min(SLOW_SOURCES, len(slow)))
+
+    def change(part: np.ndarray) -> np.ndarray:
+        waves = fft.ifft(axes.T @ part, 2 * part.shape[1], norm="ortho")
+        weights = course[np.arange(waves.shape[1]) * len(course) // waves.shape[1]]
+        return np.asarray(((waves * weights) @ waves.conj().T).real)
+
+    shared = (slow @ (axes.T @ slow).conj().T).real
+    total = axes.T @ shared
+    ridge = (1e-4 * total[0, 0] + 1e-12) * np.eye(len(total))
+    shares, filters = linalg.eigh(change(slow), total + ridge)
+    above = np.einsum("is,ij,js->s", filters, change(fast), filters)
+    chosen = np.flatnonzero(np.abs(shares) > np.maximum(np.abs(above), FOLLOWING))
+    chosen = chosen[np.argsort(-np.abs(shares[chosen]))[:MOST_FIELDS]]
+    return np.asarray(sizes * (shared @ filters[:, chosen]))
+
+
+def strongest_source(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the complex weight in each channel of the source that they share most.
+
+    Also returns the size that it would have in each, if it stood as far out of that channel's
+    background as it does where it is usually seen. `rows` is channels × (real, imaginary) × values.
+    """
+    flat = rows.reshape(len(rows), -1)
+    sizes = _sizes(flat)
+    source = _axes(flat / sizes, 1).T @ (flat / sizes)
+    real, imaginary = np.split(source / _sizes(source), 2, axis=1)
+    mixed = flat @ np.block([[real, imaginary], [-imaginary, real]]).T / flat.shape[1]
+    weights = mixed[:, 0] + 1j * mixed[:, 1]
+    shares = np.abs(weights / sizes[:, 0]) ** 2
+    rest = np.sqrt(np.maximum(1 - shares, 1e-6))
+    usual = (shares**1.5 / rest).sum() / max(shares.sum(), 1e-12)
+    return weights, usual * rest * sizes[:, 0]
 
 
 def without(

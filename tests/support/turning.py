@@ -168,6 +168,13 @@ class Scene:
         parts = np.array([self.velocity.real, self.velocity.imag])
         self.x += self.size(10, 50) * np.hstack([self.field(), self.field()]) @ parts
 
+    def tremor(self):
+        """Of 4 to 12 Hz, at a phase of its own in each channel. It waxes or wanes in the turns."""
+        low, shift = self.rng.uniform(4, 9), round(self.rng.uniform(-0.1, 0.1) * self.rate)
+        envelope = np.roll(self.rng.choice([self.turning, 1 - self.turning]), shift)
+        wave = envelope * signal.hilbert(self.noise(low, low + 3)[0])
+        self.x += self.size(3, 15) * (self.field() * wave.real + self.field() * wave.imag)
+
     def evoked(self):
         """A response to each corner, in two fields 40 ms apart."""
         for delay in (0.06, 0.1):
@@ -185,7 +192,5 @@ class Scene:
 ARTEFACTS = (
     "nothing", "reference_muscle", "wide_muscle", "local_muscles", "one_rhythm", "gain",
     "own_noise", "spectrum", "rhythms_and_muscle", "mains", "eyes", "jumps", "sway", "evoked",
-    "heart", "locked_pair",
+    "heart", "locked_pair", "poor_contacts", "sampled_in_turn", "tremor",
 )  # fmt: skip
-DELAYED = ("poor_contacts", "sampled_in_turn")
-"""These reach channels with a delay, and are only partly controlled for."""

@@ -6,6 +6,8 @@ from motorlab.analysis.methods.kernels.compiled import kernel
 
 NOISE = 4.0
 """A frequency counts half if its phase lag index is the root of this many standard errors."""
+EXPLAINED = 2.0
+"""A source explains an imaginary part of up to this many times its own."""
 
 
 @kernel
@@ -13,14 +15,21 @@ def fill_coupling(
     spectra: np.ndarray,
     scales: np.ndarray,
     least: np.ndarray,
+    shared: np.ndarray,
+    reach: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
     out: np.ndarray,
+    indices: np.ndarray,
 ) -> None:
-    """Add to `out` (2 × pairs × bins), from the arrays of `Spectra`.
+    """Add to `out` (2 × pairs × bins), from the arrays of `Spectra`, and fill in the phase lag
+    `indices` (pairs × frequencies) of the frequencies that count.
 
     A frequency counts only if the imaginary part of its mean cross-spectrum is over `least`
-    (frequencies,) times the real part.
+    (frequencies,) times the real part. Where a reference cancels a `shared` source in a channel,
+    the real part goes and what a short delay left stays. So an imaginary part that this source
+    explains is set against the real part that it would have at its `reach`. The second view is
+    rid of that source, but not of the terms of first and second order in its delays.
     """
     views, _, frequencies, _, bins = spectra.shape
     cross, weights = np.empty((views, bins), np.float32), np.empty((views, bins), np.float32)
@@ -45,7 +54,13 @@ def fill_coupling(
                 for t in range(bins):
                     real += x_real[t] * y_real[t] + x_imag[t] * y_imag[t]
                     imaginary += row[t]
-                if abs(imaginary) > least[frequency] * abs(real):
+                a, b, sizes = shared[frequency, i], shared[frequency, j], reach[view, frequency]
+                hidden = 0.0
+                if view:
+                    hidden = least[frequency] ** 2 * sizes[i] * sizes[j]
+                elif abs(imaginary) < EXPLAINED * 2 * bins * abs((a * np.conj(b)).imag):
+                    hidden = abs(a) * sizes[j] + abs(b) * sizes[i]
+                if abs(imaginary) > least[frequency] * max(abs(real), bins * hidden):
                     best, lead = view, signs
             if lead == 0:
                 continue
@@ -53,7 +68,7 @@ def fill_coupling(
             for t in range(bins):
                 usual += weight[t] * row[t]
             usual /= totals[best]
-            index = np.float32(lead / count)
+            indices[pair, frequency] = index = np.float32(lead / count)
             share = np.float32(index**3 / (index**2 + NOISE / count))
             length += float(share) ** 2
             for t in range(bins):

@@ -19,10 +19,16 @@ BLOCK = 8
 """Bins that give one observation. Neighbouring bins are not independent."""
 SPARED = 0.2
 """The greatest share of the channels that is spared."""
+MAIN_SOURCE = 1 / 3
+"""A channel that is so much of a correction, as one by the eyes, is spared with the links' ends.
+Its own link may show only in the channels that it was copied into."""
 WORTH_LEVELLING = 2.0
 """The z from which a pair could add to a link, if only to a group's."""
 OPPOSED = 3.0
-"""The z by which phase must go against size, for a pair to get no finer measure."""
+"""The z by which phase must go against size, or with it until levelled, for a pair to get no finer
+measure."""
+UNLEVELLED = 0.5
+"""The share of what levelling took from a z that it may have left. It only estimates each gain."""
 PAIRS_A_JOB, TILE = 256, 4
 """Pairs are taken for a few first channels at once, whose spectra then stay in the cache."""
 FAMILIES = {"links": slice(-1), "curved": slice(-1, None)}
@@ -114,8 +120,9 @@ def gather_evidence(
                 .reshape(*live.shape, -1)
                 .any(axis=2)
             )
+            band, course = options.lagged_band, design[:, FAMILIES["links"]].mean(axis=1)
             spectra = bin_spectra(
-                signals, live & ~spikes, recording.sfreq, options.lagged_band, fields, spared
+                signals, live & ~spikes, recording.sfreq, band, fields, spared, course
             )
             del signals
             sums.add(spectra, design)
@@ -130,13 +137,14 @@ def gather_evidence(
     order = np.argsort(-np.abs(links.r))
     ends = pd.unique(every.T[order[links.q[order] < 1]].ravel())
     spared = np.isin(np.arange(len(names)), ends[: max(round(SPARED * len(names)), 2)])
+    spared |= spared.any() & ((fields**2).sum(axis=1) > MAIN_SOURCE)
     if (again := spared[every[0]] | spared[every[1]]).any():
         found[..., again] = test(again, spared)[[0, 1, 2, 1]]
     if (again := (np.abs(found[1:]) > WORTH_LEVELLING).all(axis=0).any(axis=0)).any():
-        found[3][:, again] = test(again, spared, level=True)[1]
+        found[3][:, again] = _discounted(test(again, spared, level=True)[1], found[1][:, again])
     against = {name: found[:, columns] for name, columns in FAMILIES.items()}
     left = {
-        name: Controlled.of(own).left_open(options.alpha) & ~_opposed(own)
+        name: Controlled.of(own).left_open(options.alpha) & ~_told_by_phase(own)
         for name, own in against.items()
     }
     if (again := left["links"] | left["curved"]).any():
@@ -150,14 +158,21 @@ def gather_evidence(
     return Evidence(against, sorted(lines), sum(spoiled.values()))
 
 
-def _opposed(evidence: np.ndarray) -> np.ndarray:
-    """Return the pairs whose phase goes against their size, and so is not merely locked.
+def _discounted(levelled: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    """Return the z of levelled signals, nearer to 0 by what levelling may have left of a gain."""
+    taken = (np.abs(plain) - np.abs(levelled)).clip(0)
+    return np.asarray(np.sign(levelled) * (np.abs(levelled) - UNLEVELLED * taken).clip(0))
+
+
+def _told_by_phase(evidence: np.ndarray) -> np.ndarray:
+    """Return the pairs whose phase goes against their size or with a gain, and so is not locked.
 
     A muscle that drowns their coupling makes the phase more exact too, at no delay.
     """
-    _, phase, size, _ = evidence
-    agreement = np.take_along_axis(phase * np.sign(size), np.abs(size).argmax(axis=0)[None], 0)
-    return np.asarray(agreement[0] < -OPPOSED)
+    best = np.abs(evidence[2]).argmax(axis=0)
+    _, phase, size, levelled = np.take_along_axis(evidence, best[None, None], axis=1)[:, 0]
+    phase, levelled = np.sign(size) * (phase, levelled)
+    return np.asarray((phase < -OPPOSED) | ((phase > OPPOSED) & (levelled <= 0)))
 
 
 def _read(recording: Recording, names: list[str], stretch: Stretch) -> np.ndarray:

@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 
+from motorlab.analysis.methods import shared_sources
 from motorlab.analysis.pipeline import build_report, read_options
 from motorlab.analysis.report import Report, write_report
 from motorlab.analysis.report.group import start_group_report
@@ -112,6 +113,25 @@ def test_a_delay_of_microseconds_is_no_link(session, drawings):
     weights = 2 * np.where(np.arange(20) % 2, 1, -1)[:, None]
     scene.filtered_muscle(weights * np.exp(-2j * np.pi * scene.frequencies() * delays))
     assert not links_of(report_of(scene, session, drawings))
+
+
+def test_a_short_delay_is_no_link_where_the_reference_cancels_the_rest(session, drawings):
+    scene = scene_of(session, rate=500)
+    weights = np.array([0, 0, *[3, -3] * 9])[:, None] + 3
+    delays = 3e-4 * (np.arange(20) < 2)[:, None]
+    scene.filtered_muscle(weights * np.exp(-2j * np.pi * scene.frequencies() * delays))
+    scene.sound = np.arange(2, 20)
+    ends = scene.couple(size=3)
+    assert links_of(report_of(scene, session, drawings)) == [ends]
+
+
+def test_a_tremor_is_linked_only_without_its_control(session, drawings, monkeypatch):
+    scene = scene_of(session, 1)
+    scene.tremor()
+    ends = scene.couple()
+    assert links_of(report_of(scene, session, drawings)) == [ends]
+    monkeypatch.setattr(shared_sources, "FOLLOWING", np.inf)
+    assert len(links_of(report_of(scene, session, drawings))) > 5
 
 
 def test_the_headline_says_what_becomes_of_coupling_with_no_delay(session, drawings):
