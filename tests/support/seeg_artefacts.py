@@ -17,13 +17,13 @@ SESSION += ("delay=400 ms", "jitter=200 ms", "top_speed=60 cm/s", "trials_per_se
 
 
 class Scene:
-    """Twelve contacts. `true` answers the push, and `other` is at least four contacts from it."""
+    """Successive contacts. `true` answers the push, and `other` is at least four from it."""
 
-    def __init__(self, data, session, options, rng, reaches):
+    def __init__(self, data, session, options, rng, reaches, contacts=12):
         self.session, self.options, self.rng, self.marks = session, options, rng, None
         self.reaches = reaches[reaches["reached"]]
         seconds = real_signals.seconds_for(session)
-        self.background = real_signals.seeg(data, seconds, rng, RATE)
+        self.background = real_signals.seeg(data, seconds, rng, RATE, contacts)
         self.signals, self.times = self.background.signals, self.background.times
         self.names = self.background.info["ch_names"]
         self.onsets = self.reaches["movement_onset"].to_numpy()
@@ -58,7 +58,7 @@ class Scene:
         """Add the artefacts and the true response, at one contact unless they are `apart`."""
         far = [n for n in range(len(self.names)) if abs(n - self.true) >= 4]
         for artefact in artefacts:
-            self.other = int(self.rng.choice(far)) if apart else self.true
+            self.other = int(self.rng.choice(far)) if apart and far else self.true
             artefact(self)
         self.burst(self.true, size, self.after(self.pushes, 0.35, 0.6))
         return self

@@ -67,6 +67,8 @@ class Comparison:
     means, sems : (2, contacts, times), unperturbed and then perturbed
     effects, tuning : None where the reaches are too few
     explained : the effects that failed a control, by the `method` that found them
+    lacking : by each cause's text, the contacts of findings at which it could have no control.
+        With no finding, all contacts count.
     control_times, region_controls : for a group, each named region's difference in log power
         before and after each control: (regions, causes, 2, times)
     """
@@ -84,6 +86,7 @@ class Comparison:
     tuning: Tuning | None
     paper: Uncontrolled
     explained: pd.DataFrame
+    lacking: dict[str, list[str]]
     control_times: np.ndarray
     region_controls: np.ndarray
     left_out: LeftOut
@@ -124,6 +127,7 @@ def compare_reaches(recording: Cleaned, reaches: pd.DataFrame, options: Options)
         tuning=tuning,
         paper=paper,
         explained=_explained(activity, effects, paper, controls, options),
+        lacking=_lacking(activity, table, regions, controls),
         control_times=controls.times,
         region_controls=_region_controls(regions, controls, options),
         left_out=unused + lost + empty,
@@ -174,6 +178,19 @@ def _explained(
             rows.append({**row, "method": "paper", "explained_by": cause})
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(explained_by=[FAILURES.get(cause, "") for cause in table["explained_by"]])
+
+
+def _lacking(
+    activity: Activity, table: pd.DataFrame, regions: Regions, controls: Controls
+) -> dict[str, list[str]]:
+    found = set(np.flatnonzero(table.get("significant", [])).tolist())
+    for n in np.flatnonzero(regions.table.get("significant", [])):
+        found.update(regions.regions[n].contacts)
+    lacking: dict[str, list[str]] = {}
+    for contact in [activity.contacts[n] for n in sorted(found)] or activity.contacts:
+        for cause in controls.lacking(contact):
+            lacking.setdefault(CAUSES[cause], []).append(contact.name)
+    return lacking
 
 
 def _region_controls(regions: Regions, controls: Controls, options: Options) -> np.ndarray:

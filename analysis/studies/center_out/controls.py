@@ -5,7 +5,7 @@ Each control measures the effect again with one more cause taken out, and it mus
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import stats
@@ -45,6 +45,10 @@ BELOW = 0.4, 0.8
 """Where spikes have most of their power, in shares of the band's start."""
 FEWEST_FAR, WITNESSES = 2, 24
 """Contacts by which to tell that noise is everywhere: the fewest, and the most."""
+FEWEST_SOURCES = 3
+"""Far channels that it takes to cancel the reference and two muscles."""
+REMEMBERED = 48
+"""Signals whose measures are kept, since one is judged alone, in its region and as a witness."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,61 @@ def remains(before: float, after: float) -> bool:
     return bool(after >= min(KEPT * before, LARGE + LEFT * (before - after)))
 
 
+class _Measures:
+    """A signal's log power (trials × times) as each cause is taken out, each worked out once."""
+
+    def __init__(self, sources: Sources, band: Band, activity: Activity, signal: Signal) -> None:
+        self._sources, self._band, self._activity, self._index = (
+            sources,
+            band,
+            activity,
+            signal.index,
+        )
+        self._contact = signal.contact, signal.index is not None
+        self._steady = band.off_steady_lines(own := self._spectra()) * sources.off_lines
+        self.plain = band.power(own * self._steady)
+        self._local: dict[tuple[tuple[float, float], bool], np.ndarray] = {}
+
+    @property
+    def sustained(self) -> np.ndarray:
+        return self._without_transients[0]
+
+    @cached_property
+    def broad(self) -> np.ndarray:
+        return self._broadband(self._spectra())
+
+    def local(self, span: tuple[float, float], witness: bool = False) -> np.ndarray:
+        """Without far sources, as fitted in a `span` (s). A `witness` keeps its peaks for that."""
+        if (span, witness) not in self._local:
+            cut = self._spoiled if witness else self._without_transients[1]
+            self._local[span, witness] = self._broadband(
+                self._sources.local(*self._contact, cut, span)
+            )
+        return self._local[span, witness]
+
+    def _spectra(self) -> np.ndarray:
+        return self._sources.spectra(*self._contact)
+
+    def _broadband(self, spectra: np.ndarray) -> np.ndarray:
+        return self._band.sustained_power(
+            *self._band.broadband(spectra, self._steady, self._spoiled)
+        )
+
+    @cached_property
+    def _without_transients(self) -> tuple[np.ndarray, np.ndarray]:
+        calm, cut = self._band.without_transients(self._spectra(), self._steady, self._spoiled)
+        return self._band.sustained_power(calm, cut), cut
+
+    @cached_property
+    def _spoiled(self) -> np.ndarray:
+        """Trials × the band's times, true where a spike was or the contact was dead."""
+        sharp = self._sources.sharp_waves(*self._contact)
+        if self._index is None:
+            return sharp
+        at = np.searchsorted(self._activity.times[:-1], self._band.times)
+        return np.asarray(sharp | np.isnan(self._activity.epochs[:, self._index, at]))
+
+
 class Controls:
     """The controls for one recording, which is read only once an effect needs them."""
 
@@ -91,17 +150,26 @@ class Controls:
         self._at = np.flatnonzero(searched(activity.times, options))[::every]
         self.times = activity.times[self._at]
         low, high = options.hfa.band
-        self._band, below = (
-            Band(recording.sfreq, band, self.times, options.hfa.window)
-            for band in ((low, high), (BELOW[0] * low, BELOW[1] * low))
+        band, below = (
+            Band(recording.sfreq, edges, self.times, options.hfa.window)
+            for edges in ((low, high), (BELOW[0] * low, BELOW[1] * low))
         )
         onsets = activity.trials["movement_onset"]
-        self._sources = Sources(recording, onsets, activity.perturbed, self._band, below)
+        self._sources = Sources(recording, onsets, activity.perturbed, band, below)
+        self._measures = lru_cache(REMEMBERED)(partial(_Measures, self._sources, band, activity))
         self._witnesses: dict[int, np.ndarray] = {}
 
     def signals(self, contacts: Sequence[int]) -> list[Signal]:
         """Return these contacts of the cleaned activity."""
         return [Signal(self._activity.contacts[n], n) for n in contacts]
+
+    def lacking(self, contact: Contact) -> list[str]:
+        """Return the `CAUSES` that too few channels are far enough from a contact to rule out."""
+        counts = {
+            "far": self._sources.far(contact).sum() / FEWEST_SOURCES,
+            "everywhere": len(self._far_contacts(contact)) / FEWEST_FAR,
+        }
+        return [cause for cause, share in counts.items() if share < 1]
 
     def judge(
         self,
@@ -141,12 +209,12 @@ class Controls:
 
         The effect is a perturbation's or, given a value for each push, that `feature`'s.
         """
-        band, activity, sources = self._band, self._activity, self._sources
+        activity = self._activity
         design, among = _design(activity, feature)
         window = (self.times > span[0] - STEP / 2) & (self.times < span[1] + STEP / 2)
         freedom = min(activity.perturbed.sum(), (~activity.perturbed).sum()) - 1
         freedom = freedom if feature is None else among.sum() - 2
-        spectra = [sources.spectra(s.contact, s.index is not None) for s in signals]
+        measures = list(map(self._measures, signals))
         # Added to a signal's powers, these make them NaN where they are not compared.
         gaps = [self._gaps(signal) for signal in signals]
         own = [signal.index for signal in signals if signal.index is not None]
@@ -163,25 +231,19 @@ class Controls:
             t = sign * after.size / max(after.error, 1e-12)
             return Control(cause, before, after, float(stats.t.sf(t, freedom)))
 
-        steady = [band.off_steady_lines(one) * sources.off_lines for one in spectra]
-        powers = [band.power(one * gain) for one, gain in zip(spectra, steady, strict=True)]
+        powers = [one.plain for one in measures]
         whole = measure(powers, masked=bool(own))
         yield control("leakage", whole, whole)
         yield control("feedback", whole, plain := whole if own else measure(powers))
 
-        spoiled = [self._spoiled(signal) for signal in signals]
-        calm, cuts = zip(*map(band.without_transients, spectra, steady, spoiled), strict=True)
-        sustained = measure(list(map(band.sustained_power, calm, cuts)))
+        sustained = measure([one.sustained for one in measures])
         yield control("transients", plain, sustained)
 
-        broad = measure(list(map(self._broadband, spectra, steady, spoiled)))
+        broad = measure([one.broad for one in measures])
         yield control("hum", sustained, broad)
 
         wide = span[0] - self._options.hfa.window / 3, span[1] + self._options.hfa.window / 3
-        powers = []
-        for n, signal in enumerate(signals):
-            left = sources.local(signal.contact, signal.index is not None, cuts[n], wide)
-            powers.append(self._broadband(left, steady[n], spoiled[n]))
+        powers = [one.local(wide) for one in measures]
         yield control("far", broad, local := measure(powers))
 
         own_only = local
@@ -199,17 +261,11 @@ class Controls:
             return np.where(self._activity.compared[:, self._at], 0.0, np.nan)
         return np.asarray(0.0 * self._activity.tested[:, signal.index, self._at])
 
-    def _spoiled(self, signal: Signal) -> np.ndarray:
-        """Return trials × the band's times, true where a spike was or the contact was dead."""
-        activity = self._activity
-        sharp = self._sources.sharp_waves(signal.contact, signal.index is not None)
-        if signal.index is None:
-            return sharp
-        at = np.searchsorted(activity.times[:-1], self._band.times)
-        return np.asarray(sharp | np.isnan(activity.epochs[:, signal.index, at]))
-
-    def _broadband(self, spectra: np.ndarray, steady: np.ndarray, cut: np.ndarray) -> np.ndarray:
-        return self._band.sustained_power(*self._band.broadband(spectra, steady, cut))
+    def _far_contacts(self, contact: Contact) -> list[int]:
+        chosen = evenly(np.arange(len(self._activity.contacts)), WITNESSES)
+        names = [self._activity.contacts[n].name for n in chosen]
+        far = far_from(contact, names, self._recording) & (not self._sources.scalp)
+        return list(map(int, chosen[far]))
 
     def _beyond_others(
         self,
@@ -220,15 +276,9 @@ class Controls:
         sign: float,
     ) -> Adjusted:
         """Return the effect less far contacts'. A signal keeps all or none of its size."""
-        activity, kept, shared = self._activity, [], []
-        contacts = evenly(np.arange(len(activity.contacts)), WITNESSES)
-        names, raised = (
-            [activity.contacts[n].name for n in contacts],
-            activity.perturbed == (sign > 0),
-        )
+        raised, kept, shared = self._activity.perturbed == (sign > 0), [], []
         for signal, own in zip(signals, powers, strict=True):
-            far = contacts[far_from(signal.contact, names, self._recording)].tolist()
-            if self._sources.scalp or len(far) < FEWEST_FAR:
+            if len(far := self._far_contacts(signal.contact)) < FEWEST_FAR:
                 return effect
             logs = np.stack([*map(self._witness, far), own], axis=1)
             kept.append(
@@ -243,11 +293,9 @@ class Controls:
     def _witness(self, contact: int) -> np.ndarray:
         """Return a contact's log power, after the controls up to that for far sources."""
         if contact not in self._witnesses:
-            (signal,), sources = self.signals([contact]), self._sources
-            own, cut = sources.spectra(signal.contact, True), self._spoiled(signal)
-            local = sources.local(signal.contact, True, cut, self._options.test_window)
-            steady = self._band.off_steady_lines(own) * sources.off_lines
-            self._witnesses[contact] = self._broadband(local, steady, cut) + self._gaps(signal)
+            (signal,) = self.signals([contact])
+            local = self._measures(signal).local(self._options.test_window, witness=True)
+            self._witnesses[contact] = local + self._gaps(signal)
         return self._witnesses[contact]
 
     @cached_property

@@ -14,7 +14,7 @@ from motorlab.analysis.studies.center_out.pooling import (
     Responders,
     pool,
 )
-from motorlab.analysis.studies.center_out.survival import CAUSE
+from motorlab.analysis.studies.center_out.survival import CAUSE, what_lacks
 from motorlab.protocols.options.center_out import Options
 
 REGION = {"region": "Region", "participants": "Participants", "peak": "Peak (SD)"}
@@ -31,6 +31,8 @@ def add_group(report: Report, members: Sequence[Member], options: Options) -> No
     report.leave_out("Participants", len(results.untested), reason)
     if results.responders:
         _add_contacts(report, results.responders)
+        report.results["neural"]["not_controlled_for"] = results.lacking
+        report.add_finding(what_lacks(results.lacking, "participant"))
         _add_regions(report, results.regions, options)
         _add_paper(report, results)
     _add_behaviour(report, results.behaviour)

@@ -19,6 +19,7 @@ from motorlab.analysis.studies.center_out.survival import (
     add_controls,
     add_paper,
     what_failed,
+    what_lacks,
 )
 from motorlab.protocols.options.center_out import Options
 
@@ -121,7 +122,7 @@ def _add_finding(
     latency = next(iter(found["peak_time"]), None)
     report.measure("hfa_latency", latency, "s", "Peak latency of HFA", compare=False)
     total = counted(len(table), "bipolar contact" if paired else "contact")
-    level = f"P ≤ {alpha:g}, corrected and controlled"
+    level = f"P ≤ {alpha:g}, corrected and {'partly ' * bool(results.lacking)}controlled"
     keys = [
         KeyFigure("Responsive contacts", str(len(found)), f"of {len(table)}", level,
                   paper="2 in precuneus, 3 in hippocampus; untested", chance=f"{chance:.2f}"),
@@ -152,6 +153,8 @@ def _add_finding(
     report.finding = finding
     if len(found) and results.paper.confounds.scalp:
         report.add_finding("These sensors are outside the skull, so it may well be muscle.")
+    elif len(found):
+        report.add_finding(what_lacks(results.lacking))
     if len(found) and not effects.by_block:
         report.add_finding("Perturbations came by block, so it may be a slow change instead.")
     report.add_finding(what_failed(results))

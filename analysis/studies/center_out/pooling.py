@@ -60,7 +60,8 @@ class Behaviour:
 class Pooled:
     """`untested` names those with no neural test, in a group where anyone has a recording.
 
-    Those of the paper's method have had no controls.
+    Those of the paper's method have had no controls. `lacking` names, for each cause, those whose
+    recording allowed no control for it.
     """
 
     untested: list[str]
@@ -69,6 +70,7 @@ class Pooled:
     paper_responders: Responders | None
     paper_regions: RegionMeans | None
     behaviour: Behaviour
+    lacking: dict[str, list[str]]
 
 
 def pool(members: Sequence[Member], options: Options) -> Pooled:
@@ -78,6 +80,10 @@ def pool(members: Sequence[Member], options: Options) -> Pooled:
         m.has_neural for m in members
     )
     papers = [m for m in tested if m.results["neural"]["paper"]["tested"]]
+    lacking: dict[str, list[str]] = {}
+    for member in tested:
+        for cause in member.results["neural"].get("not_controlled_for", ()):
+            lacking.setdefault(cause, []).append(member.participant)
     return Pooled(
         untested,
         _responders(tested, paper=False) if tested else None,
@@ -85,6 +91,7 @@ def pool(members: Sequence[Member], options: Options) -> Pooled:
         _responders(papers, paper=True) if papers else None,
         _region_means(papers, options, paper=True),
         _behaviour(members),
+        lacking,
     )
 
 

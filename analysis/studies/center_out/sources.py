@@ -50,15 +50,18 @@ class Sources:
         # Under a band that starts above the mains, their hum would hide any spike.
         return self._band.sharp_waves(own, below * self._below.off_steady_lines(below))
 
+    def far(self, contact: Contact) -> np.ndarray:
+        """Return which channels are far from a contact. On the scalp all see every source."""
+        return np.asarray(far_from(contact, self._names, self._recording) & (not self.scalp))
+
     def local(
         self, contact: Contact, referenced: bool, cut: np.ndarray, span: tuple[float, float]
     ) -> np.ndarray:
         """Return a contact's spectra, less what far channels predict of them.
 
-        The prediction is fitted in a `span` (s), but for what is `cut`. On the scalp every sensor
-        sees every source, and none is far.
+        The prediction is fitted in a `span` (s), but for what is `cut`.
         """
-        if self.scalp or not (far := far_from(contact, self._names, self._recording)).any():
+        if not (far := self.far(contact)).any():
             return self.spectra(contact, referenced)
         # An average reference copies in its neighbours too, which no far channel can cancel.
         own = self._weights(contact, referenced)

@@ -18,9 +18,13 @@ CAUSE = {"explained_by": "Failed the control for"}
 METHODS = {"cleaned": "Ours", "paper": "The paper's"}
 
 
-def controlled_for(scalp: bool) -> list[str]:
-    """On the scalp no sensor is far from a muscle, or from another."""
-    return [text for key, text in CAUSES.items() if not (scalp and key in ("far", "everywhere"))]
+def what_lacks(lacking: dict[str, list[str]], noun: str = "contact") -> str:
+    """Return the headline's sentence on controls that could not be made, by their causes' text."""
+    if not lacking:
+        return ""
+    names = list(dict.fromkeys(name for own in lacking.values() for name in own))
+    where = ", ".join(names) if len(names) <= 4 else counted(len(names), noun)
+    return f"For {where}, too few channels lie far enough away to rule out {', or '.join(lacking)}."
 
 
 def what_failed(results: Comparison) -> str:
@@ -53,14 +57,21 @@ def _among(rows: pd.DataFrame) -> str:
 
 
 def add_controls(report: Report, results: Comparison, options: Options) -> None:
-    section, causes = report.section("Controls"), controlled_for(results.paper.confounds.scalp)
-    report.results["neural"] |= {"controlled_for": causes, "explained": results.explained}
+    section = report.section("Controls")
+    causes = [text for text in CAUSES.values() if text not in results.lacking]
+    report.results["neural"] |= {
+        "controlled_for": causes,
+        "not_controlled_for": results.lacking,
+        "explained": results.explained,
+    }
     listed = "; ".join(causes)
     section.text(
         f"Each significant cluster was measured again, with one more cause taken out each time: "
         f"{listed}. A finding passed them all. A difference that fails a control may be due to "
         "that cause, or too weak to be told from it."
     )
+    if results.lacking:
+        section.warn(what_lacks(results.lacking))
     table = results.explained
     if len(table):
         labels = {"shown": "Method", "channel": "Contact"} | CLUSTER | CAUSE

@@ -5,8 +5,10 @@ import pytest
 from scipy import signal
 
 from motorlab.analysis.methods.band_power import FOLDS, Band, far_weights
+from motorlab.analysis.report import Report
 from motorlab.analysis.studies.center_out.comparison import compare_reaches
 from motorlab.analysis.studies.center_out.controls import CAUSES
+from motorlab.analysis.studies.center_out.neural import add_neural
 from motorlab.analysis.studies.center_out.reaches import find_reaches
 from motorlab.analysis.studies.center_out.survival import what_failed
 from motorlab.protocols.options.center_out import Options
@@ -61,6 +63,19 @@ def test_an_artefact_is_named_and_the_response_is_still_found(scene, artefact, c
     results = results_of(scene.play(artefact))
     assert CAUSES[cause] in set(results.explained["explained_by"])
     assert CAUSES[cause] in what_failed(results)
+
+
+@pytest.mark.parametrize("contacts", [5, 12])
+def test_a_control_is_claimed_only_if_channels_are_far_enough(data, session, contacts):
+    rng, report = np.random.default_rng(0), Report("Center-out")
+    scene = artefacts.Scene(data, session[0], OPTIONS, rng, session[1], contacts).play()
+    add_neural(report, scene.cleaned(), session[1], OPTIONS)
+    found, few = report.results["neural"], contacts == 5
+    assert len(found["responsive"])
+    assert (CAUSES["far"] in found["controlled_for"]) is not few
+    assert (CAUSES["far"] in found["not_controlled_for"]) is few
+    assert ("corrected and controlled" in report.finding) is not few
+    assert (f"to rule out {CAUSES['far']}" in report.finding) is few
 
 
 def test_mains_below_the_band_hide_no_train_of_spikes(scene):
