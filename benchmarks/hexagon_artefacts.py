@@ -4,9 +4,9 @@
 
 Each run lays artefacts over real EEG, or over MEG that is simulated in a real helmet. It is cleaned
 and tested as `motorlab analyze` does: as it is, and again with a source that follows speed.
-Every fourth is also tested with one that follows tau, at that size or half of it. The EEG has 360
-movements and the MEG 180, but `longer` is `targets` on MEG alone with 360.
-The method was developed on seeds under 9000.
+Every fourth is also tested with one that follows tau, at that size or half of it. Sessions have the
+task's 360 movements, but `short` is each of the others in turn, on MEG of 180.
+The method was developed on seeds under 30000.
 """
 
 import os
@@ -37,7 +37,6 @@ KINDS: dict[str, Sequence[Callable[[Any], None]]] = {
     "targets": (hexagon.distance_and_direction, hexagon.drift),
     "eyes": (hexagon.eyes, hexagon.jumps),
     "others": (hexagon.cable, hexagon.starts_and_expectancy),
-    "longer": (hexagon.distance_and_direction, hexagon.drift),
 }
 OPTIONS = Options(surrogates=199, lag_range="100 ms", subtract_heartbeat=False)
 """The search for a heartbeat would take half of the time, and the MEG has none."""
@@ -120,17 +119,19 @@ def run(session: Session, kinematics: Kinematics, kind: str, seed: int) -> dict[
     return row | {"table": null.sensors}
 
 
-def main(runs: int = 40, seed: int = 22000, *kinds: str) -> None:
-    rows = []
+def main(runs: int = 40, seed: int = 30000, *kinds: str) -> None:
+    rows, names = [], [*KINDS, "short"]
     with TemporaryDirectory() as folder:
-        for number, kind in product(range(runs), kinds or KINDS):
-            longer = kind == "longer"
-            offset = 5 * (number // 2) + 3 + number % 2 if longer else number
-            n = seed + list(KINDS).index(kind) * runs + offset
-            how = 1 + (longer or is_eeg(n)), hexagon.drift in KINDS[kind], HANDS[number // 2 % 2]
-            rows.append(run(*behaviour(Path(folder), *how), kind, n))
+        for number, name in product(range(runs), kinds or names):
+            first = seed + names.index(name) * runs
+            kind, n, sets = name, first + number, 2
+            if name == "short":
+                kind = names[number // 2 % len(KINDS)]
+                n, sets = 5 * (first // 5 + number // 2) + 3 + number % 2, 1
+            how = sets, hexagon.drift in KINDS[kind], HANDS[number // 8 % 2]
+            rows.append(run(*behaviour(Path(folder), *how), kind, n) | {"kind": name})
     table, met = pd.DataFrame(rows), []
-    usual = table[table["kind"] != "longer"]
+    usual = table[table["kind"] != "short"]
     for label, own in [*table.groupby("kind", sort=False), *usual.groupby("sensors")]:
         rate(f"{label}, false by the uncontrolled surrogate tests", own["uncontrolled"])
         met.append(rate(f"{label}, false headline", own["false"], most=0.05))
@@ -138,7 +139,7 @@ def main(runs: int = 40, seed: int = 22000, *kinds: str) -> None:
         rate(f"{label}, a false sensor beside the true effect", own["beside"])
     for (kind, sensors), own in usual.groupby(["kind", "sensors"], sort=False):
         met.append(rate(f"{kind} on {sensors}, true effect found", own["found"], least=0.8))
-    for size, own in table.groupby("size") if "size" in table else ():
+    for size, own in usual.groupby("size") if "size" in usual else ():
         found = own["tau"].astype(bool)
         met.append(rate(f"tau of size {size:g} found", found, least=0.8 * (size == 1)))
         rate("a false sensor, or speed, beside it", own["beside tau"].astype(bool))

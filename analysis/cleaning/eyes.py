@@ -26,6 +26,9 @@ EXPLAINED = 0.2
 """The share of some channel's slow signal that the EOG must explain, to be regressed out."""
 REACH = 0.3
 """The most of an eye movement's size in the EOG that reaches most electrodes."""
+PATCH, WEAKENED = 0.2, 0.5
+"""The SD, in head radii, of a response on the scalp, and the share of its size under which its
+loss to the correction is told."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class BlinkFit:
     in_eog, regressed : whether the EOG showed them, and whether eye movements were taken out by it
     search : the components among which they were first sought, at `rate` Hz
     step, channel : the correction, and where it is greatest
+    weakened : the share that a response would keep round each electrode where it loses much
     """
 
     outcome: Literal["corrected", "asked", "marked", "few", "unplaced", "none"]
@@ -50,6 +54,7 @@ class BlinkFit:
     rate: float = 0.0
     step: Subtraction | None = None
     channel: str = ""
+    weakened: dict[str, float] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -159,10 +164,21 @@ class _Look:
             pd.DataFrame(filters / self.scale.T, columns=names),
         )
         if not blinked:
-            return BlinkFit("none", regressed=True, step=step)
+            return BlinkFit("none", regressed=True, step=step, weakened=self._weakened(step))
         top = names[np.abs(fields[:count, 0]).argmax()]
         found = spans, self.in_eog, bool(movements), self.search, self.band_rate
-        return BlinkFit("corrected", *found, step, top)
+        return BlinkFit("corrected", *found, step, top, self._weakened(step))
+
+    def _weakened(self, step: Subtraction) -> dict[str, float]:
+        """No spatial filter can tell the eyes from a response that has their field."""
+        own, places = np.array(self.layout.types) == "eeg", self.layout.positions
+        if not own.any():
+            return {}
+        patches = np.exp(-((places[own, None] - places[own]) ** 2).sum(axis=2) / 2 / PATCH**2)
+        patches = np.where(np.isnan(patches), np.eye(len(patches)), patches)
+        lost = step.fields @ step.filters.loc[:, own].to_numpy() @ patches
+        kept = pd.Series(1 - np.diag(lost), step.fields.index).clip(0).sort_values()
+        return {str(name): share for name, share in kept.items() if share < WEAKENED}
 
     def _blink(self, clear: np.ndarray, events: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the blinks' field, and the filter that passes it at least cost to the rest."""

@@ -13,8 +13,11 @@ from motorlab.analysis.methods.partial import Scores
 
 RIDGE = 0.003
 """Of each channel's noise, which is taken to be its own."""
-SPARE = 2
+SPARE = 1
 """Components that are kept beyond those that stand out of the noise."""
+FURTHER = 1.1
+"""Times the greatest size that white noise gives, which a further component must exceed. Real noise
+passes 1, and each component that is kept brings its noise back."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,9 @@ class Components:
         return quieted._replace(freedom=scores.freedom * noise / np.where(whole > 0, whole, 1))
 
 
-def find_components(responses: np.ndarray, noise: np.ndarray) -> Components:
+def find_components(
+    responses: np.ndarray, noise: np.ndarray, further: np.ndarray | None = None
+) -> Components:
     """Return the components that hold the responses.
 
     Parameters
@@ -50,12 +55,25 @@ def find_components(responses: np.ndarray, noise: np.ndarray) -> Components:
         Sums with orthonormal regressors, which must be orthogonal to any that is later tested.
     noise : (channels, channels)
         The covariance that noise gives to each row of those.
+    further : (regressors, channels)
+        More such sums, for what `responses` lack. Many regressors bring much noise into a field,
+        so the few in which a source should show come first.
     """
     scale = np.sqrt(np.where(np.diag(noise) > 0, np.diag(noise), 1))
     root = linalg.cholesky(noise / np.outer(scale, scale) + RIDGE * np.eye(len(scale)))
-    white = linalg.solve_triangular(root, (responses / scale).T, trans="T").T
-    _, sizes, axes = linalg.svd(white, full_matrices=False)
-    edge = np.sqrt(responses.shape).sum()  # the greatest that noise alone gives
-    kept = slice(int((sizes > edge).sum()) + SPARE)
-    filters = linalg.solve_triangular(root, axes[kept].T) / scale[:, None]
-    return Components(filters, axes[kept] @ root * scale, np.maximum(sizes[kept], 1e-9))
+    whiten = linalg.solve_triangular(root, np.eye(len(scale))) / scale[:, None]
+    sizes, axes = _standing_out(responses @ whiten, 1, SPARE)
+    if further is not None:
+        white = further @ whiten
+        more, others = _standing_out(white - white @ axes.T @ axes, FURTHER, 0)
+        sizes, axes = np.append(sizes, more), np.vstack([axes, others])
+    return Components(whiten @ axes.T, axes @ root * scale, np.maximum(sizes, 1e-9))
+
+
+def _standing_out(white: np.ndarray, margin: float, spare: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sizes and the axes of the greatest components."""
+    # The default driver can fail to converge where the rank is not full.
+    _, sizes, axes = linalg.svd(white, full_matrices=False, lapack_driver="gesvd")
+    edge = np.sqrt(white.shape).sum()  # the greatest that noise alone gives
+    kept = slice(int((sizes > margin * edge).sum()) + spare)
+    return sizes[kept], axes[kept]

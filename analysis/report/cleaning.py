@@ -195,12 +195,19 @@ def _blink_sentence(group: str, fit: BlinkFit) -> str:
     found = f"{counted(fit.count, 'blink')}, found in the {'EOG' if fit.in_eog else 'sensors'}"
     if fit.outcome == "marked":
         return f"The {group} was not corrected for the eyes; {found}, were marked."
-    regressed = " Eye movements were regressed out by the EOG." * fit.regressed
+    more = " Eye movements were regressed out by the EOG." * fit.regressed
+    if fit.weakened:
+        shares = [f"{share:.0%} at {shown_name(name)}" for name, share in fit.weakened.items()]
+        others = f", and under half at {len(shares) - 6} more" * (len(shares) > 6)
+        more += (
+            " The brain's activity beside the eyes went with them: of its size, a response some "
+            f"7 cm across would keep {', '.join(shares[:6])}{others}."
+        )
     if fit.outcome != "corrected":
-        return f"Blinks were left in the {group}: {LEFT_IN[fit.outcome]}.{regressed}"
+        return f"Blinks were left in the {group}: {LEFT_IN[fit.outcome]}.{more}"
     return (
         f"Blinks were corrected in the {group}: the field of {found}, was taken out by a spatial "
-        f"filter.{regressed}"
+        f"filter.{more}"
     )
 
 

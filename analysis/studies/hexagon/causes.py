@@ -1,6 +1,6 @@
 """Speed and tau as regressors, and the ordinary causes that could pass for them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias
@@ -122,17 +122,15 @@ class Causes:
         yield self._stretched(10)
         yield hand.at(times, hand.speed > np.array(MOVING)[:, None] * self.peak_speed, NEARBY[1:-1])
         moves = np.diff(1 * (hand.speed > MOVING[1] * self.peak_speed)) > 0  # corrections too
-        yield self._waves(hand.times[1:][moves], -0.1, SEEING, KNOTS, None)
+        yield self._waves(hand.times[1:][moves], -0.1, SEEING, KNOTS, [])
         # The eyes follow the hand or jump to the target, and either may have a preferred side.
         yield hand.at(times, np.vstack([hand.position.T, hand.velocity.T]))
         yield hand.at(times, (hand.position + hand.gap).T, np.arange(3, 7) * KNOTS)
         way = self._steps / np.abs(self._steps)
-        for size in (np.abs(self._steps), self._steps.real, self._steps.imag):
-            yield self._waves(events["target"], 0, SEEING, KNOTS, size)
-        for size in (way.real, way.imag, (way**2).real, (way**2).imag):
-            yield self._stretched(4, size)
-        for height in self._stretches()[1:]:  # as the hand tires or learns, so may the response
-            yield self._stretched(4, height)
+        sizes = [np.abs(self._steps), self._steps.real, self._steps.imag]
+        yield self._waves(events["target"], 0, SEEING, KNOTS, sizes)
+        heights = self._stretches()[1:]  # as the hand tires or learns, so may the response
+        yield self._stretched(4, way.real, way.imag, (way**2).real, (way**2).imag, *heights)
 
     def by_distance(self) -> Iterator[Columns]:
         """Yield, for one event at a time, a response whose size the target's distance sets.
@@ -141,8 +139,8 @@ class Causes:
         """
         size = np.abs(self._steps) - np.abs(self._steps).mean()
         for name in self._events:  # any three heights, for the three distances
-            yield sparse.hstack([self._locked(name, size), self._locked(name, size**2)])
-        yield sparse.hstack([self._stretched(10, size), self._stretched(10, size**2)])
+            yield self._locked(name, size, size**2)
+        yield self._stretched(10, size, size**2)
 
     def acceleration(self) -> np.ndarray:
         """What shakes a cable: the acceleration's size, and its part along the path."""
@@ -163,12 +161,12 @@ class Causes:
         knots = np.linspace(0, count - 1, np.clip(count // STRETCH, 1, MOST_STRETCHES) + 1)
         return np.array([np.interp(np.arange(count), knots, own) for own in np.eye(len(knots))])
 
-    def _locked(self, event: str, sizes: np.ndarray | None = None) -> Columns:
+    def _locked(self, event: str, *sizes: np.ndarray) -> Columns:
         reach = {"target": (0, 1.2), "onset": (-0.5, 1), "peak": (-0.5, 0.5)}.get(event, (-1, 0.6))
         before, after, step = np.multiply((*reach, KNOTS), self._trial)
         return self._waves(self._events[event], before, after, step, sizes)
 
-    def _stretched(self, knots: int, sizes: np.ndarray | None = None) -> Columns:
+    def _stretched(self, knots: int, *sizes: np.ndarray) -> Columns:
         """A waveform that lasts as long as each movement, and half as long again round it."""
         onsets = self._events["onset"]
         return self._waves(onsets, -0.25, 1.25, 1.5 / knots, sizes, self._events["end"] - onsets)
@@ -179,20 +177,23 @@ class Causes:
         before: float,
         after: float,
         step: float,
-        sizes: np.ndarray | None,
+        sizes: Sequence[np.ndarray],
         units: np.ndarray | None = None,
     ) -> Columns:
-        """Return cubic splines centred from `before` to `after` each event, in its `units`."""
+        """Return cubic splines centred from `before` to `after` each event, in its `units`.
+
+        There is a set for each of `sizes`, which give its height at each event.
+        """
         ones = np.ones(len(events))
-        sizes, units = ones if sizes is None else sizes, ones if units is None else units
+        sizes, units = sizes or [ones], ones if units is None else units
         knots = before + step * np.arange(-5, round((after - before) / step) + 6)
         first, last = (np.searchsorted(self._times, events + units * knots[k]) for k in (3, -4))
         which = np.repeat(np.arange(len(events)), last - first)
         rows = np.arange(len(which)) - (np.cumsum(last - first) - last)[which]
-        shape = len(self._times), len(knots) - 10
         if not len(rows):
-            return sparse.csr_array(shape)
+            return sparse.csr_array((len(self._times), len(sizes) * (len(knots) - 10)))
         phase = (self._times[rows] - events[which]) / units[which]
-        splines = BSpline.design_matrix(phase.clip(knots[3], knots[-4]), knots, 3)[:, 3:-3]
-        where = rows, np.arange(len(rows))
-        return sparse.csr_array((sizes[which], where), (shape[0], len(rows))) @ splines
+        splines = BSpline.design_matrix(phase.clip(knots[3], knots[-4]), knots, 3, True)[:, 3:-3]
+        where, shape = (rows, np.arange(len(rows))), (len(self._times), len(rows))
+        sets = [sparse.csr_array((own[which], where), shape) @ splines for own in sizes]
+        return sparse.hstack(sets, "csr")

@@ -78,9 +78,9 @@ def measure_encoding(recording: Cleaned, kinematics: Kinematics, options: Option
         slow = read_signals(recording, epochs)
         relations = relate(epochs, kept, swappable, options, seed)
     names = relations.sensors["channel"].tolist()
-    layout, live = SensorLayout.from_info(recording.raw.info, names), relations.sensors.index
+    layout = SensorLayout.from_info(recording.raw.info, names)
     lags = options.lag, speed_lags(options)
-    model = build_model(recording, kinematics, epochs, slow, live.to_numpy(), blinks, *lags)
+    model = build_model(recording, kinematics, epochs, slow, layout, blinks, *lags)
     gains = recording.weights(names).abs().max(axis=1).to_numpy()
     sites = Sites(np.array(layout.types), np.hypot(*layout.positions.T), gains)
     controlled = control(model, sites, options, seed)

@@ -9,17 +9,17 @@ from scipy import linalg, sparse
 from motorlab.analysis.cleaning.stage import Cleaned
 from motorlab.analysis.methods.partial import PartialFit, Scores
 from motorlab.analysis.methods.reduced_rank import Components, find_components
+from motorlab.analysis.recording.layout import SensorLayout
 from motorlab.analysis.studies.hexagon.causes import Causes, Columns
 from motorlab.analysis.studies.hexagon.epochs import WINDOW, Epochs, Slow
 from motorlab.analysis.studies.hexagon.movements import Kinematics
+from motorlab.analysis.studies.hexagon.spread import Spread
 
 ORDER = 4
 """Of the filter that whitens the noise. It only adds power: no test relies on it."""
 FLOOR = 0.05
 """White noise that the filter assumes, as a share of the variance from one sample to the next.
 It would otherwise undo the smoothing."""
-FEWEST_ELECTRODES = 5
-"""Of one type, for most of them to show what their reference carries."""
 
 
 class Evidence(NamedTuple):
@@ -38,7 +38,6 @@ class Model:
     columns : those of each named set of regressors
     responses : the size of each channel's response to the movements, as a root sum of squares
     weights : (2, movements, channels), for `Evidence`: under 1 in noise, and 0 with a spike
-    electrodes : the channels of each type that share a reference
     peak_speed : the movements' median
     """
 
@@ -47,7 +46,7 @@ class Model:
     components: Components
     responses: np.ndarray
     weights: np.ndarray
-    electrodes: list[np.ndarray]
+    spread: Spread
     peak_speed: float
 
     def named(self, start: str) -> list[str]:
@@ -62,23 +61,11 @@ class Model:
         others = np.concatenate([self.columns[name] for name in given])
         return [
             Evidence(
-                self._local(own).weighted(self.weights[0]),
-                self._local(self.components.quiet(own)).weighted(self.weights[1]),
+                self.spread.local(own).weighted(self.weights[0]),
+                self.spread.local(self.components.quiet(own)).weighted(self.weights[1]),
             )
             for own in self.fit.beyond(others, self.columns[tested])
         ]
-
-    def _local(self, scores: Scores) -> Scores:
-        """Take out what the middle half of the electrodes share.
-
-        A reference hands its own signal to every channel, and an average one that of any other.
-        """
-        products = scores.products.copy()
-        for channels in self.electrodes:
-            order, quarter = np.argsort(scores.slope[channels]), len(channels) // 4
-            middle = channels[order[quarter:-quarter]]
-            products[:, channels] -= products[:, middle].mean(axis=1, keepdims=True)
-        return scores._replace(products=products)
 
 
 def build_model(
@@ -86,16 +73,16 @@ def build_model(
     kinematics: Kinematics,
     epochs: Epochs,
     slow: Slow,
-    channels: np.ndarray,
+    layout: SensorLayout,
     blinks: np.ndarray,
     lag: float,
     lags: dict[str, np.ndarray],
 ) -> Model:
-    """Return the model of these `channels`, without the samples in `blinks` (n × 2).
+    """Return the model of the channels in `layout`, without the samples in `blinks` (n × 2).
 
     Speed is a set of columns for each entry of `lags`, and tau is at `lag`.
     """
-    times = recording.time_at(slow.samples)
+    times, channels = recording.time_at(slow.samples), [*map(epochs.names.index, layout.names)]
     order = np.argsort(times, kind="stable")
     times, samples = times[order], slow.samples[order]
     signals = slow.signals[np.ix_(order, channels)]
@@ -142,24 +129,23 @@ def build_model(
     signals -= signals.mean(axis=0)
     ends = widths[np.cumsum([len(own) for own in sets.values()])]
     columns = dict(zip(sets, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
-    kinds = np.array(recording.raw.get_channel_types([epochs.names[n] for n in channels]))
-    electrodes = [np.flatnonzero(kinds == kind) for kind in sorted(set(kinds) - {"mag", "grad"})]
     fit = PartialFit(design, signals, groups)
-    noise, spoiled = fit.residuals(columns["shared"]), slow.spoiled[np.ix_(order[rows], channels)]
+    shared, spoiled = columns["shared"], slow.spoiled[np.ix_(order[rows], channels)]
     like = np.concatenate([columns[name] for name in ("like speed", "like tau", "acceleration")])
-    responses = fit.responses(columns["shared"], like)
-    covariance = _slow_covariance(noise)
-    whole = find_components(responses, covariance)
+    noise, responses = fit.residuals(shared), fit.responses(shared, like)
     # Sources with one mean waveform are told apart by all the ways in which their responses vary.
-    components = find_components(fit.responses(columns["shared"]), covariance)
-    quieted = noise @ components.filters @ components.fields
+    components = find_components(responses, _slow_covariance(noise), fit.responses(shared))
+    # A great effect beside the eyes must not pass for them.
+    rest = fit.residuals(np.concatenate([shared, like, columns["speed"]]))
+    spread = Spread.of(layout, _slow_covariance(rest))
+    quiet = spread.less_eyes(components.filters @ components.fields)
     return Model(
         fit,
         columns,
         components,
-        np.linalg.norm(responses @ whole.filters @ whole.fields, axis=0),
-        np.array([_weights(own, spoiled, groups) for own in (noise, quieted)]),
-        [own for own in electrodes if len(own) >= FEWEST_ELECTRODES],
+        np.linalg.norm(responses @ quiet, axis=0),
+        np.array([_weights(n, spoiled, groups) for n in (spread.less_eyes(noise), noise @ quiet)]),
+        spread,
         causes.peak_speed,
     )
 

@@ -169,7 +169,9 @@ def _methods(options: Options, counts: dict[str, int], common: float) -> list[st
         "velocity and direction; slow changes in the response; and, for tau, ramps in time. P came "
         f"from {options.surrogates:,} random flips of each movement's sign, and was corrected by "
         "the maximum over sensors, lags and both regressors.",
-        "In an electrode, a relation had to show before that fit was subtracted too. It then had "
+        "Electrodes lost what their middle half shared and, with 16 or more placed on the scalp, "
+        "the great principal components of their noise that peaked beside the eyes. In an "
+        "electrode, a relation had to show without the reduced-rank fit too. It then had "
         f"to keep {KEPT:.0%} of its slope, at one-sided P < {options.alpha:g}, beside responses "
         "scaled by the target's distance, and beside acceleration (corrected over the related "
         "sensors, by Benjamini-Hochberg or their greatest t).",

@@ -11,6 +11,7 @@ from motorlab import UserError
 from motorlab.analysis.cleaning.stage import clean
 from motorlab.analysis.recording.aligned import Recording, Run
 from motorlab.analysis.recording.channels import describe_channels
+from motorlab.analysis.report.cleaning import _blink_sentence
 from motorlab.protocols.options.general import BaseOptions, CleaningOptions
 from motorlab.protocols.options.recording import RecordingOptions
 
@@ -89,6 +90,17 @@ def test_a_response_that_comes_with_a_blink_in_most_trials_stays(site):
     error = error[:, np.searchsorted(TIMES, cues + 0.35)].mean(axis=1)
     assert abs(error[NAMES.index(site)]) < 0.15 * response.max()
     assert np.abs(error).max() < 0.03 * eyes.max()
+
+
+def test_what_a_response_beside_the_eyes_loses_with_them_is_told(data):
+    background = real_signals.visual_eeg(data, 150, np.random.default_rng(0))
+    options = CleaningOptions(reference="as-recorded")
+    found = clean(background.recording(SimpleNamespace(events=EVENTS)), options)
+    kept = np.diag(found.weights(["Fpz", "Fz"])[["Fpz", "Fz"]])
+    assert kept[0] < 0.2 and kept[1] > 0.8
+    fit = found.blinks["EEG"]
+    assert fit.weakened == {"Fpz": pytest.approx(max(kept[0], 0), abs=0.1)}
+    assert f"would keep {fit.weakened['Fpz']:.0%} at Fpz." in _blink_sentence("EEG", fit)
 
 
 def test_a_wave_of_a_blinks_shape_at_the_back_of_the_head_is_kept():

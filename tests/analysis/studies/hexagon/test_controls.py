@@ -96,6 +96,16 @@ def test_a_true_effect_is_found_under_a_fixed_response_and_spreads_to_no_other(a
     assert found(analyse(planted)) == [["C3", "F3"], []]
 
 
+def test_an_effect_is_found_under_blinks_that_were_left_in_and_lent_to_no_other(analyse, hand):
+    peaks = np.array([m.peak_speed for m in hand.movements])
+    blinked = np.random.default_rng(0).random(len(peaks)) < 0.4 * (peaks > np.median(peaks))
+    blinks = 10 * hand.response("end", 0.05, 0.3, blinked)
+    reach = {"Fp1": 1, "Fp2": 1, "F7": 0.5, "F3": 0.5, "Fz": 0.5, "F4": 0.5, "FC1": 0.2, "FC2": 0.2}
+    planted = {name: share * blinks for name, share in reach.items()}
+    planted["Fz"] += 2 * hand.speed(0.05)
+    assert found(analyse(planted)) == [["Fz"], []]
+
+
 def test_tau_is_found_and_not_taken_for_speed(analyse, hand):
     ramp = np.zeros(len(hand.times))
     for m in hand.movements:
@@ -130,7 +140,7 @@ def test_a_signal_in_step_with_the_hand_counts_until_there_is_a_sign_of_motion(a
         assert "C3" in results.summary["speed"]["explained_by"]["motion"]
 
 
-FAINT = pytest.mark.xfail(strict=True, reason="With a fifth left out, C3 keeps 57% of its slope.")
+FAINT = pytest.mark.xfail(strict=True, reason="With a fifth left out, C3 keeps 59% of its slope.")
 
 
 @pytest.mark.parametrize("effect", [pytest.param(1, marks=FAINT), 2])
@@ -165,7 +175,8 @@ def test_sources_of_one_mean_waveform_are_told_apart_by_how_they_vary():
     design = np.column_stack([np.ones(4000), rng.normal(size=(4000, 2))])
     signals = design[:, :2] @ [[1, 1], [0, 1]] @ fields + rng.normal(size=(4000, 12))
     fit = PartialFit(design, signals, np.arange(4000) // 40)
-    parts = find_components(fit.responses(np.arange(2)), np.eye(12))
+    first, every = fit.responses(np.arange(2), np.arange(1)), fit.responses(np.arange(2))
+    parts = find_components(first, np.eye(12), every)
     assert fields @ parts.filters @ parts.fields == pytest.approx(fields, abs=0.08)
 
 
