@@ -82,7 +82,8 @@ def build_model(
 
     Speed is a set of columns for each entry of `lags`, and tau is at `lag`.
     """
-    times, channels = recording.time_at(slow.samples), [*map(epochs.names.index, layout.names)]
+    channels = np.array([epochs.names.index(name) for name in layout.names])
+    times = recording.time_at(slow.samples)
     order = np.argsort(times, kind="stable")
     times, samples = times[order], slow.samples[order]
     signals = slow.signals[np.ix_(order, channels)]
