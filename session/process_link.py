@@ -12,6 +12,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from motorlab.devices.base import Device, DeviceError
 from motorlab.devices.lsl import library, lsl_clock
 from motorlab.devices.messages import Command, Failed, Notice, Relocate, Signal
@@ -58,7 +60,7 @@ class ProcessLink:
         self._shared.numbers[HEARD_UNTIL] = -math.inf
         self._samples_read = self._notices_read = 0
         self._heard_until, self._polled_at, self._silent_for = -math.inf, math.inf, 0.0
-        self._given_up = False
+        self._given_up = self._runs_first = False
         self._writer: Writer | None = None
         self._wall_ahead = time.time() - self._clock()
         context = multiprocessing.get_context("spawn")
@@ -80,6 +82,8 @@ class ProcessLink:
             self._end()
             raise
         self.hardware: Hardware = first
+        with suppress(psutil.Error):
+            self._runs_first = psutil.Process(self.pid).nice() != psutil.Process().nice()
 
     @property
     def pid(self) -> int | None:
@@ -99,8 +103,8 @@ class ProcessLink:
         plain = tuple(command) if isinstance(command, Signal) else command
         with suppress(OSError):  # `poll` reports a dead process
             self._commands.send_bytes(pickle.dumps(plain))
-        if plain is not command:
-            # Woken on this core, the device process could wait behind the next frame's drawing.
+        if plain is not command and not self._runs_first:
+            # Woken on this core with no priority, it would wait behind the next frame's drawing.
             _give_way()
 
     def relocate(self, record: Path | None) -> None:
