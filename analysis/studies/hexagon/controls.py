@@ -102,9 +102,11 @@ def control(model: Model, sites: Sites, options: Options, seed: int) -> Controll
 
     speed = tests["speed"]
     lags = (options.lag + TRIED).round(6)[speed.lag]
-    in_step = (lags >= MECHANICAL[0]) & (lags <= MECHANICAL[1])
-    candidates = in_step & (corrected["speed"] < options.alpha)
-    shaken = options.motion_control == "auto" and _shaken(speed.main, candidates, sites, model)
+    in_step = speed.in_step(options.lag)
+    shaken = options.motion_control == "auto" and _shaken(speed, largest, sites, options)
+    if options.motion_control == "auto" and not shaken and model.spread.eyes.size:
+        # A slip at the forehead goes mostly with the eyes' fields, and the rest peaks further in.
+        shaken = _shaken(_Test(model.with_eyes(), "speed"), largest, sites, options)
     suspect = (sites.radii > RIM) & (options.motion_control == "auto")
     suspect |= shaken or options.motion_control == "always"
 
@@ -163,7 +165,7 @@ class _Test:
     """
 
     def __init__(self, model: Model, name: str) -> None:
-        self._model, self._name = model, name
+        self.model, self._name = model, name
         self.looks = self._looks()
         ways = len(Evidence._fields)
         self.quieted = np.abs([scores.t for scores in self.looks]).argmax(axis=0) % ways
@@ -175,12 +177,17 @@ class _Test:
         self.own = Scores.pick(self.looks, self._best - self.quieted)
         self.t = self.main.t
 
+    def in_step(self, lag: float) -> np.ndarray:
+        """Return where speed's best lag, counted from `lag`, is one that an artefact can have."""
+        lags = (lag + TRIED).round(6)[self.lag]
+        return np.asarray((lags >= MECHANICAL[0]) & (lags <= MECHANICAL[1]))
+
     def stands_alone(self) -> np.ndarray:
         """Return where the slope is enough of the response, and not at odds with the sensor's own.
 
         Quieting can take two sources of one waveform for one, and give each the other's slope.
         """
-        enough = np.abs(self.main.slope) > OF_WHOLE * self._model.whole_slope(self._name)
+        enough = np.abs(self.main.slope) > OF_WHOLE * self.model.whole_slope(self._name)
         return np.asarray(enough & ~self._at_odds(self.own, *OWN))
 
     def level_among(self, sensors: np.ndarray, signs: np.ndarray, alpha: float) -> float:
@@ -219,12 +226,14 @@ class _Test:
         return np.asarray(2 * stdtr(max(1, len(self.main.products) - 1), -np.abs(t)))
 
     def _looks(self, *rivals: str) -> list[Scores]:
-        each_lag = self._model.evidence(self._name, "shared", *OTHER[self._name], *rivals)
+        each_lag = self.model.evidence(self._name, "shared", *OTHER[self._name], *rivals)
         return [scores for evidence in each_lag for scores in evidence]
 
 
-def _shaken(speed: Scores, candidates: np.ndarray, sites: Sites, model: Model) -> bool:
+def _shaken(test: _Test, largest: np.ndarray, sites: Sites, options: Options) -> bool:
     """Return whether a relation in step with the hand is greatest at the rim, or ever too great."""
+    model, speed = test.model, test.main
+    candidates = test.in_step(options.lag) & (rank_p(np.abs(test.t), largest) < options.alpha)
     products, squares, freedom = model.evidence("speed now", "level")[0].own
     parts = np.array_split(np.arange(len(products)), max(1, len(products) // STRETCH))
     stretches = (Scores(products[own], squares[own], freedom) for own in parts)

@@ -1,7 +1,7 @@
 """Lays the slow signals against speed, tau and their rivals, over each movement's whole trial."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -51,6 +51,10 @@ class Model:
 
     def named(self, start: str) -> list[str]:
         return [name for name in self.columns if name.startswith(start)]
+
+    def with_eyes(self) -> Self:
+        """Return the model whose `evidence` keeps the eyes' fields."""
+        return replace(self, spread=replace(self.spread, eyes=self.spread.eyes[:, :0]))
 
     def whole_slope(self, name: str) -> np.ndarray:
         """Return the slope that would give each channel's whole response, from this regressor."""

@@ -106,6 +106,19 @@ def test_an_effect_is_found_under_blinks_that_were_left_in_and_lent_to_no_other(
     assert found(analyse(planted)) == [["Fz"], []]
 
 
+def test_a_slip_at_the_forehead_does_not_hide_behind_the_eyes_fields(data, session, kinematics):
+    seconds, options = real_signals.seconds_for(session), Options(**QUICK)
+    person, rng = real_signals.fists_people(data)[1], np.random.default_rng(0)
+    background = real_signals.fists_eeg(data, person, seconds, rng)
+    places = np.array([channel["loc"][:3] for channel in background.info["chs"]])
+    apart = np.linalg.norm(places - places[background.info["ch_names"].index("Fp1.")], axis=1)
+    speed = hexagon.Hand(session, kinematics.movements, background.times).speed()
+    background.signals[:] += 40e-6 * np.outer(np.exp(-((apart / 0.05) ** 2) / 2), speed)
+    results = measure_encoding(background.cleaned(session, options), kinematics, options)
+    assert found(results) == [[], []]
+    assert results.controlled.shaken
+
+
 def test_tau_is_found_and_not_taken_for_speed(analyse, hand):
     ramp = np.zeros(len(hand.times))
     for m in hand.movements:
