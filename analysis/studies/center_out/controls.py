@@ -46,7 +46,7 @@ BELOW = 0.4, 0.8
 FEWEST_FAR, WITNESSES = 2, 24
 """Contacts by which to tell that noise is everywhere: the fewest, and the most."""
 FEWEST_SOURCES = 3
-"""Far channels that it takes to cancel the reference and two muscles."""
+"""Far contacts that it takes to cancel the reference and two muscles. An ECG may see neither."""
 REMEMBERED = 48
 """Signals whose measures are kept, since one is judged alone, in its region and as a witness."""
 
@@ -164,9 +164,9 @@ class Controls:
         return [Signal(self._activity.contacts[n], n) for n in contacts]
 
     def lacking(self, contact: Contact) -> list[str]:
-        """Return the `CAUSES` that too few channels are far enough from a contact to rule out."""
+        """Return the `CAUSES` that too few other contacts are far enough away to rule out."""
         counts = {
-            "far": self._sources.far(contact).sum() / FEWEST_SOURCES,
+            "far": self._sources.far_inside(contact).sum() / FEWEST_SOURCES,
             "everywhere": len(self._far_contacts(contact)) / FEWEST_FAR,
         }
         return [cause for cause, share in counts.items() if share < 1]

@@ -54,6 +54,10 @@ class Sources:
         """Return which channels are far from a contact. On the scalp all see every source."""
         return np.asarray(far_from(contact, self._names, self._recording) & (not self.scalp))
 
+    def far_inside(self, contact: Contact) -> np.ndarray:
+        """Return which of the `far` channels are intracranial."""
+        return np.asarray(self.far(contact) & self._inside)
+
     def local(
         self, contact: Contact, referenced: bool, cut: np.ndarray, span: tuple[float, float]
     ) -> np.ndarray:
@@ -74,7 +78,7 @@ class Sources:
         own = band.waves(spectra[rows] * self.off_lines)[:, during] * whole
         others = self._waves[:, far, during] * whole[:, None]
         # A contact of high impedance filters what all share, which no plain weight can match.
-        common = (far & self._inside).astype(np.float32) @ self._spectra
+        common = self.far_inside(contact).astype(np.float32) @ self._spectra
         filtered = band.waves((common[rows] * self.off_lines)[:, None] * band.filters)
         others = np.concatenate([others, filtered[..., during] * whole[:, None]], axis=1)
         weights = np.zeros((FOLDS, len(far)), np.float32)

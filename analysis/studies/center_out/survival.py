@@ -24,7 +24,7 @@ def what_lacks(lacking: dict[str, list[str]], noun: str = "contact") -> str:
         return ""
     names = list(dict.fromkeys(name for own in lacking.values() for name in own))
     where = ", ".join(names) if len(names) <= 4 else counted(len(names), noun)
-    return f"For {where}, too few channels lie far enough away to rule out {', or '.join(lacking)}."
+    return f"For {where}, too few contacts lie far enough away to rule out {', or '.join(lacking)}."
 
 
 def what_failed(results: Comparison) -> str:

@@ -1,5 +1,6 @@
 """On real SEEG, each ordinary cause passes for a response without its control, and not with it."""
 
+import mne
 import numpy as np
 import pytest
 from scipy import signal
@@ -14,7 +15,7 @@ from motorlab.analysis.studies.center_out.survival import what_failed
 from motorlab.protocols.options.center_out import Options
 
 from support import seeg_artefacts as artefacts
-from support.real_signals import bells
+from support.real_signals import Background, bells
 from support.sessions import simulate
 
 OPTIONS = Options.model_validate({"permutations": 199})
@@ -76,6 +77,16 @@ def test_a_control_is_claimed_only_if_channels_are_far_enough(data, session, con
     assert (CAUSES["far"] in found["not_controlled_for"]) is few
     assert ("corrected and controlled" in report.finding) is not few
     assert (f"to rule out {CAUSES['far']}" in report.finding) is few
+
+
+def test_an_ecg_and_an_eog_do_not_count_as_far_contacts(data, session):
+    rng = np.random.default_rng(0)
+    scene = artefacts.Scene(data, session[0], OPTIONS, rng, session[1], 3).play()
+    kinds = ["seeg"] * 3 + ["ecg", "eog", "eog"]
+    info = mne.create_info([*scene.names, "ECG", "HEOG", "VEOG"], artefacts.RATE, kinds)
+    others = rng.normal(0, 1e-5, (3, len(scene.times)))
+    scene.background = Background(np.vstack([scene.signals, others]), info)
+    assert CAUSES["far"] in compare_reaches(scene.cleaned(), scene.reaches, OPTIONS).lacking
 
 
 def test_mains_below_the_band_hide_no_train_of_spikes(scene):
