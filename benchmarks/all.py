@@ -2,7 +2,7 @@
 
     python benchmarks/all.py [NAME]...
 
-The other scripts here measure error rates; each study's page names its own.
+The other scripts here measure error rates; docs/validation.md gives them.
 """
 
 import os

@@ -4,8 +4,8 @@ python benchmarks/pentagon_artefacts.py DATA [ARTEFACT]... [--runs 42] [--first 
 
 DATA is the folder of real recordings. Each run has one artefact and one true coupling between two
 channels. It is false if any other pair is a link, or differs between straight and curved. With
---alone there is no true coupling. Seeds under 1000, and the three people that they take, are those
-on which the method was developed.
+--alone there is no true coupling. The method was developed on seeds under 30000, at first on those
+under 1000 and the three people that they take.
 """
 
 import argparse
