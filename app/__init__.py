@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from motorlab.analysis.exchange.raw import load_raw as load_raw
     from motorlab.session.storage.stored import load_session as load_session
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["UserError", "load_raw", "load_session"]
 _MODULES = {"load_raw": "analysis.exchange.raw", "load_session": "session.storage.stored"}
 sys.meta_path.insert(0, moved.Finder())
