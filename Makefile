@@ -1,3 +1,3 @@
-.PHONY: demo test lint floors setup
-demo test lint floors setup:
+.PHONY: demo test quick lint docs floors setup
+demo test quick lint docs floors setup:
 	@python3 make.py $@

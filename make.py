@@ -1,6 +1,6 @@
 """Sets motorlab up in `.venv`, on a machine that has only Python, and runs the demo or the checks.
 
-python make.py demo | test | lint | floors | setup | packages
+python make.py demo | test | quick | lint | docs | floors | setup | packages
 """
 
 import os
@@ -31,6 +31,23 @@ FLOOR_TOOLS = (
 )
 FOLLOWERS = "dask", "llvmlite", "pydantic-core", "pyqt6-qt6"
 """Each has to match the version of a library that we ask for."""
+QUICK_TESTS = (
+    "tests/analysis/cleaning/test_stage.py",
+    "tests/analysis/methods",
+    "tests/analysis/report/test_report.py",
+    "tests/analysis/test_pipeline.py",
+    "tests/devices/test_robots.py",
+    "tests/devices/test_safety.py",
+    "tests/devices/test_triggers.py",
+    "tests/protocols",
+    "tests/session/storage/test_formats.py",
+    "tests/session/storage/test_record.py",
+    "tests/session/test_conductor.py",
+    "tests/tasks/test_hexagon.py",
+    "tests/tasks/test_vocabulary.py",
+    "tests/test_imports.py",
+    "tests/test_moved.py",
+)
 FLOOR_TESTS = (
     "tests/analysis/exchange/test_tables.py",
     "tests/analysis/exchange/test_tree.py",
@@ -106,8 +123,15 @@ def test() -> None:
     call(VENV / "pytest", "--quiet", "-m", "realtime")
 
 
+def quick() -> None:
+    """Run a minute's worth of the tests, from each part of the source."""
+    install("--group", "dev")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    call(VENV / "pytest", "--quiet", "-m", "not realtime", "--numprocesses", "2", *QUICK_TESTS)
+
+
 def floors() -> None:
-    """Run the quick tests with every library at the lowest version that pyproject.toml allows."""
+    """Run some tests with every library at the lowest version that pyproject.toml allows."""
     install_system_packages()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -144,6 +168,13 @@ def floor_pins() -> list[str]:
     return [*others, *(f"{name}=={version}" for name, version in floors.items())]
 
 
+def docs() -> None:
+    """Build the manual as a site. A broken link is an error."""
+    install("--group", "dev")
+    call(VENV / "sphinx-build", "--quiet", "--fail-on-warning", "--fresh-env", "docs", "build/site")
+    print(ROOT / "build" / "site" / "index.html")
+
+
 def lint() -> None:
     install("--group", "dev")
     call(VENV / "ruff", "check", ".")
@@ -153,8 +184,8 @@ def lint() -> None:
 
 
 if __name__ == "__main__":
-    targets = {"demo": demo, "test": test, "lint": lint, "floors": floors, "setup": install}
-    targets["packages"] = install_system_packages
+    targets = {target.__name__: target for target in (demo, test, quick, lint, docs, floors)}
+    targets |= {"setup": install, "packages": install_system_packages}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
     targets[sys.argv[1]]()

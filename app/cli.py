@@ -11,7 +11,7 @@ from keyword import iskeyword
 from motorlab import UserError, __version__
 
 COMMANDS = {
-    "demo": "simulate, record and analyse the built-in studies, with no hardware",
+    "demo": "simulate and analyse the built-in studies and a lab's own, with no hardware",
     "init": "write a commented protocol and rig to start from",
     "check": "check a protocol or a rig, and print its resolved settings",
     "rig": "list, calibrate and test the hardware",
@@ -26,7 +26,8 @@ COMMANDS = {
 }
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
+def make_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Return the parser, with the options of the chosen command alone."""
     parser = argparse.ArgumentParser(
         prog="motorlab", description="Run motor-neuroscience experiments, and analyse them."
     )
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MNE_USE_NUMBA", "false")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        options = vars(_parser(next(iter(arguments), None)).parse_args(arguments))
+        options = vars(make_parser(next(iter(arguments), None)).parse_args(arguments))
         return options.pop("main")(**options) or 0
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
