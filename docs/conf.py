@@ -10,7 +10,7 @@ from motorlab.cli import COMMANDS, make_parser
 project, release, html_title = "motorlab", __version__, f"motorlab {__version__}"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_show_copyright = "furo", False
-myst_enable_extensions, myst_heading_anchors = ["html_image"], 3
+myst_heading_anchors = 3
 autodoc_default_options = {
     "members": True,
     "undoc-members": True,

@@ -85,11 +85,8 @@ class Window:
         self._background = "black"
         # The photodiode is on the panel, so a mirror does not move its patch.
         side, corner = round(rig.photodiode.size * pixels_per_cm), rig.photodiode.corner
-        left, top = (
-            (pixels[0] - side) * ("right" in corner),
-            (pixels[1] - side) * ("bottom" in corner),
-        )
-        self._patch = left, top, side
+        right, bottom = "right" in corner, "bottom" in corner
+        self._patch = (pixels[0] - side) * right, (pixels[1] - side) * bottom, side
         # The first shape of each kind compiles its shaders, which takes many frames.
         line, cells = ((0.0, 0.0), (1.0, 1.0)), (("black",),)
         samples = Disc(CENTRE, 1), Text(CENTRE, "Aa"), Outline(CENTRE, line, 0.1, closed=False)
